@@ -1,0 +1,1 @@
+"""Arithmetic primitives and special functions, all free of branches and calls."""

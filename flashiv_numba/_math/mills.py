@@ -1,0 +1,32 @@
+"""The difference of two Mills ratios, without the subtraction. docs/method.md derives it."""
+
+from .jit import kernel
+from .normal import MILLS_AT_0, MILLS_AT_0_TAIL
+from .primitives import fma, like
+
+Quadruple = tuple[float, float, float, float]
+
+
+@kernel
+def mills_map(z: float) -> float:
+    """The variable s in which the Mills ratio is a polynomial, for z from -0.7 up."""
+    return z / (z + like(z, 5.0))
+
+
+@kernel
+def mills_secant(
+    z1: float, z2: float, s1: float, s2: float, bend: float, bend_slope: float
+) -> Quadruple:
+    """(R(z1) - R(z2))/(z2 - z1) and R(z2), each as a head and a tail, in either precision.
+
+    s1 and s2 come from `mills_map`, and the last two from `secant` on them. With MILLS, both
+    results are within 1.5e-16, absolute, which is the error that reaches the volatility.
+    """
+    # The slope is 25·(1 + bend_slope)/(25 + spread). Take a first quotient, then its remainder.
+    shrink = fma(s1, s2, like(s1, 1.0) - s1 - s2)
+    slope = fma(bend_slope, shrink, shrink)
+    spread = fma(z1, z2 + like(z1, 5.0), like(z1, 5.0) * z2)
+    remainder = fma(-slope, spread, fma(bend_slope, 25.0, fma(slope, -25.0, 25.0)))
+    line = fma(s2, -5.0, MILLS_AT_0)
+    line_tail = fma(s2, -5.0, like(s2, MILLS_AT_0) - line) + like(s2, MILLS_AT_0_TAIL)
+    return slope, remainder * shrink * like(s1, 0.04), line, fma(bend, -5.0, line_tail)
