@@ -1,0 +1,1 @@
+"""Input screening, normalisation, prices and greeks."""

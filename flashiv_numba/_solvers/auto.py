@@ -1,0 +1,132 @@
+"""The default solver: a seed and one H3 step in float32, then one H3 step that cannot cancel.
+
+docs/method.md derives it. The upper half, c > 1/2, solves for 1 - c by the same formulas.
+"""
+
+import math
+
+from numpy import float32, float64
+
+from .._math.coefficients import ROUGH_MILLS
+from .._math.elementary import LN2, ldexp, rough_log
+from .._math.jit import Stage, kernel
+from .._math.mills import mills_map, mills_secant
+from .._math.normal import LOG_2PI, inverse_density_parts
+from .._math.polynomial import polynomial, secant
+from .._math.primitives import fma, greater, lesser, like, select, split
+from .._pricing.black import SPREAD, distance
+from .seed_coefficients import LOWER, UPPER
+from .steps import householder, log_ratios, price_ratios, vol_at
+
+
+@kernel
+def narrow(x: float, c: float, q: float) -> tuple[float32, float32, float32, float32]:
+    """-x and c in float32, and the smaller of c and q in parts, since it may be 1e-300."""
+    mantissa, exponent = split(lesser(c, q), 1.0)
+    return float32(-x), float32(greater(c, 1e-30)), float32(mantissa), float32(exponent)
+
+
+@kernel
+def features(m: float, c32: float, mantissa: float, exponent: float) -> tuple[float, ...]:
+    """(n, w, r², ln target): the seed is a function of w and r, which are free of scale."""
+    log_target = fma(exponent, LN2, rough_log(mantissa))
+    upper = c32 > like(m, 0.5)
+    n = select(upper, m, m + c32)
+    w = n / (n + like(m, 2.0))
+    return n, w, select(upper, 0.0, rough_log(w) + like(m, 2.5)) - log_target, log_target
+
+
+@kernel
+def _surface(u: float, w: float, rows: tuple[tuple[float, ...], ...]) -> float:
+    return fma(fma(polynomial(u, rows[2]), w, polynomial(u, rows[1])), w, polynomial(u, rows[0]))
+
+
+@kernel
+def seed_distance(c32: float, w: float, r2: float) -> float:
+    r = math.sqrt(r2)
+    u = like(r, 1.0) / r
+    return r * select(c32 > like(r, 0.5), _surface(u, w, UPPER), _surface(u, w, LOWER))
+
+
+@kernel
+def seed(z: float, n: float, m: float) -> tuple[float, float]:
+    """v to within 2 %, and h = -x/v there."""
+    start = vol_at(z, n)
+    return start, m / start
+
+
+@kernel
+def rough_slope(c32: float, start: float, h: float) -> float:
+    """1 over the derivative of ln c, or of ln(1 - c), with respect to ln v."""
+    upper = c32 > like(h, 0.5)
+    z1, z2 = fma(start, -0.5, h), fma(start, 0.5, h)
+    z1 = select(upper, -z1, z1)
+    s1, s2 = mills_map(z1), mills_map(z2)
+    u2, u12 = secant(s1, s2, ROUGH_MILLS)
+    slope, _, far, far_tail = mills_secant(z1, z2, s1, s2, u2, u12)
+    return select(upper, like(h, -2.0) / start * fma(h, slope, far + far_tail), slope)
+
+
+@kernel
+def rough_newton(start: float, h: float, run: float, log_target: float) -> tuple[float, float]:
+    z1 = fma(start, -0.5, h)
+    model = rough_log(abs(run * start)) - (log_target + like(h, 0.5 * LOG_2PI))
+    return fma(z1, like(h, 0.5) * z1, -model) * run, like(h, 1.0) / run
+
+
+@kernel
+def pre_step(start: float, h: float, eta: float, rise: float) -> float:
+    """One H3 step on the logarithm of the price, which reaches the precision of float32."""
+    second, third = log_ratios(h, like(h, 0.5) * start, rise)
+    return fma(start, householder(eta, second, third), start)
+
+
+@kernel
+def widen(x: float, c: float, start: float) -> tuple[float, float, float, bool]:
+    v = float64(start)
+    z1, x_lost = distance(x, v)
+    return v, z1, x_lost, c > 0.5
+
+
+@kernel
+def over_density(c: float, q: float, z1: float, shift: float) -> tuple[float, float]:
+    """(scaled, p): the smaller of c·2^shift and q, over φ(z1), is scaled·(1 + p)."""
+    p, k = inverse_density_parts(z1)
+    return ldexp(select(c > 0.5, q, c), k + shift), p
+
+
+@kernel
+def newton(
+    upper: bool, scaled: float, p: float, width: float, slope: float, base: float, tail: float
+) -> float:
+    """The Newton displacement of v on the price itself, whose derivative is φ(z1)."""
+    gap = fma(scaled, p, fma(-width, slope, scaled - base)) - tail
+    return select(upper, -gap, gap)
+
+
+@kernel
+def last_step(v: float, z1: float, move: float) -> tuple[float, bool]:
+    """The final H3 step, and whether it was short enough to leave no error of its own."""
+    t = 0.5 * v
+    eta = move / v
+    second, third = price_ratios(z1 + t, t)
+    # H3 leaves under η·ρ³/50, where ρ is η times the scale on which the vega changes.
+    rho = abs(eta) * (abs(second) + 3.0 + v)
+    settled = abs(eta) * rho * (rho * rho) < 1e-15
+    return fma(v, householder(eta, second, third), v), settled & (v > 0.0)
+
+
+STAGES = (
+    Stage(narrow, "m c32 mantissa exponent"),
+    Stage(features, "n w r2 log_target"),
+    Stage(seed_distance, "z"),
+    Stage(seed, "start h"),
+    Stage(rough_slope, "run"),
+    Stage(rough_newton, "eta rise"),
+    Stage(pre_step, "start"),
+    Stage(widen, "v z1 x_lost upper"),
+    *SPREAD,
+    Stage(over_density, "scaled p"),
+    Stage(newton, "move"),
+    Stage(last_step, "v solved"),
+)

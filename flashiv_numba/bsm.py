@@ -1,0 +1,89 @@
+"""The Black-Scholes-Merton model: options on a spot price, with a rate and a dividend yield."""
+
+from typing import Any
+
+from ._batch.call import evaluate as _evaluate
+from ._batch.routines import ROUTINES as _ROUTINES
+from ._batch.routines import Methods as _Methods
+
+__all__ = ["implied_vol", "price"]
+
+_SOLVERS = _Methods("bsm.implied_vol")
+_PRICE = _ROUTINES["bsm.price"]
+
+
+def implied_vol(
+    price: Any,
+    spot: Any,
+    strike: Any,
+    expiry: Any,
+    kind: Any,
+    rate: Any = 0.0,
+    dividend_yield: Any = 0.0,
+    *,
+    method: str = "auto",
+    on_error: str = "warn",
+    return_status: bool = False,
+    out: Any = None,
+    threads: int | None = None,
+) -> Any:
+    """The volatility at which a European option has the given price.
+
+    Parameters
+    ----------
+    spot : float or array
+        The underlying's price today.
+    rate, dividend_yield : float or array
+        Continuously compounded decimals: 0.05 for 5 %. Either may be negative.
+    price, strike, expiry, kind, method, on_error, return_status, out, threads
+        As in `black.implied_vol`; `expiry` is in years.
+
+    Returns
+    -------
+    vol : float or array
+        Annualised, as a decimal: 0.0 at intrinsic value, and NaN where there is none.
+    status : Status or array
+        Only with `return_status`.
+
+    Examples
+    --------
+    >>> round(implied_vol(10.74, 380.13, 380, 23 / 365, "call", rate=0.03938), 6)
+    0.268243
+    """
+    numbers = price, spot, strike, expiry, rate, dividend_yield
+    return _evaluate(_SOLVERS[method], numbers, kind, out, threads, on_error, return_status)
+
+
+def price(
+    vol: Any,
+    spot: Any,
+    strike: Any,
+    expiry: Any,
+    kind: Any,
+    rate: Any = 0.0,
+    dividend_yield: Any = 0.0,
+    *,
+    out: Any = None,
+    threads: int | None = None,
+) -> Any:
+    """The premium of a European option, accurate in the far tails too.
+
+    Parameters
+    ----------
+    vol : float or array
+        Annualised, as a decimal.
+    spot, strike, expiry, kind, rate, dividend_yield, out, threads
+        As in `implied_vol`.
+
+    Returns
+    -------
+    float or array
+        The limit where `vol`, `expiry` or `strike` is 0, and NaN where one is negative.
+
+    Examples
+    --------
+    >>> round(price(0.2, 100, 100, 1.0, "call", rate=0.05), 6)
+    10.450584
+    """
+    numbers = vol, spot, strike, expiry, rate, dividend_yield
+    return _evaluate(_PRICE, numbers, kind, out, threads)
