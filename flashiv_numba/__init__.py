@@ -5,7 +5,7 @@
 0.2
 """
 
-from . import black, bsm, normalised
+from . import bachelier, black, bsm, normalised
 from .status import ImpliedVolError, ImpliedVolWarning, Status
 
 __version__ = "0.1.0"
@@ -13,6 +13,7 @@ __all__ = [
     "ImpliedVolError",
     "ImpliedVolWarning",
     "Status",
+    "bachelier",
     "black",
     "bsm",
     "normalised",

@@ -2,16 +2,20 @@
 
 from typing import Any
 
-from ._batch.call import evaluate as _evaluate
+from ._batch.dispatch import evaluate as _evaluate
+from ._batch.overloads import jittable as _jittable
+from ._batch.results import Greeks
 from ._batch.routines import ROUTINES as _ROUTINES
 from ._batch.routines import Methods as _Methods
 
-__all__ = ["implied_vol", "price"]
+__all__ = ["Greeks", "greeks", "implied_vol", "price"]
 
 _SOLVERS = _Methods("black.implied_vol")
 _PRICE = _ROUTINES["black.price"]
+_GREEKS = _ROUTINES["black.greeks"]
 
 
+@_jittable("black.implied_vol")
 def implied_vol(
     price: Any,
     forward: Any,
@@ -69,6 +73,7 @@ def implied_vol(
     return _evaluate(_SOLVERS[method], numbers, kind, out, threads, on_error, return_status)
 
 
+@_jittable("black.price")
 def price(
     vol: Any,
     forward: Any,
@@ -100,3 +105,35 @@ def price(
     4.292011
     """
     return _evaluate(_PRICE, (vol, forward, strike, expiry, discount), kind, out, threads)
+
+
+@_jittable("black.greeks")
+def greeks(
+    vol: Any,
+    forward: Any,
+    strike: Any,
+    expiry: Any,
+    kind: Any,
+    discount: Any = 1.0,
+    *,
+    threads: int | None = None,
+) -> Greeks:
+    """Analytic derivatives of `price`, with the forward and the discount held fixed.
+
+    Parameters
+    ----------
+    vol, forward, strike, expiry, kind, discount, threads
+        As in `price`.
+
+    Returns
+    -------
+    Greeks
+        delta, gamma, vega, theta, vanna and volga: vega per 1.00 of vol, theta per year.
+
+    Examples
+    --------
+    >>> round(greeks(0.2, 100, 100, 1.0, "call").vega, 4)
+    39.6953
+    """
+    numbers = vol, forward, strike, expiry, discount
+    return Greeks._make(_evaluate(_GREEKS, numbers, kind, None, threads))

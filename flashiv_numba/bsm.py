@@ -2,16 +2,20 @@
 
 from typing import Any
 
-from ._batch.call import evaluate as _evaluate
+from ._batch.dispatch import evaluate as _evaluate
+from ._batch.overloads import jittable as _jittable
+from ._batch.results import SpotGreeks
 from ._batch.routines import ROUTINES as _ROUTINES
 from ._batch.routines import Methods as _Methods
 
-__all__ = ["implied_vol", "price"]
+__all__ = ["SpotGreeks", "greeks", "implied_vol", "price"]
 
 _SOLVERS = _Methods("bsm.implied_vol")
 _PRICE = _ROUTINES["bsm.price"]
+_GREEKS = _ROUTINES["bsm.greeks"]
 
 
+@_jittable("bsm.implied_vol")
 def implied_vol(
     price: Any,
     spot: Any,
@@ -54,6 +58,7 @@ def implied_vol(
     return _evaluate(_SOLVERS[method], numbers, kind, out, threads, on_error, return_status)
 
 
+@_jittable("bsm.price")
 def price(
     vol: Any,
     spot: Any,
@@ -87,3 +92,36 @@ def price(
     """
     numbers = vol, spot, strike, expiry, rate, dividend_yield
     return _evaluate(_PRICE, numbers, kind, out, threads)
+
+
+@_jittable("bsm.greeks")
+def greeks(
+    vol: Any,
+    spot: Any,
+    strike: Any,
+    expiry: Any,
+    kind: Any,
+    rate: Any = 0.0,
+    dividend_yield: Any = 0.0,
+    *,
+    threads: int | None = None,
+) -> SpotGreeks:
+    """Analytic derivatives of `price`.
+
+    Parameters
+    ----------
+    vol, spot, strike, expiry, kind, rate, dividend_yield, threads
+        As in `price`.
+
+    Returns
+    -------
+    SpotGreeks
+        delta, gamma, vega, theta, vanna, volga and rho: vega and rho per 1.00, theta per year.
+
+    Examples
+    --------
+    >>> round(greeks(0.2, 100, 100, 1.0, "call", 0.05, 0.02).rho, 3)
+    49.458
+    """
+    numbers = vol, spot, strike, expiry, rate, dividend_yield
+    return SpotGreeks._make(_evaluate(_GREEKS, numbers, kind, None, threads))

@@ -6,7 +6,8 @@ v = σ√T the total volatility.
 
 from typing import Any
 
-from ._batch.call import evaluate as _evaluate
+from ._batch.dispatch import evaluate as _evaluate
+from ._batch.overloads import jittable as _jittable
 from ._batch.routines import ROUTINES as _ROUTINES
 from ._batch.routines import Methods as _Methods
 
@@ -16,6 +17,7 @@ _SOLVERS = _Methods("normalised.total_vol")
 _PRICE = _ROUTINES["normalised.price"]
 
 
+@_jittable("normalised.total_vol")
 def total_vol(
     x: Any,
     c: Any,
@@ -52,6 +54,7 @@ def total_vol(
     return _evaluate(_SOLVERS[method], (x, c), True, out, threads, on_error, return_status)
 
 
+@_jittable("normalised.price")
 def price(x: Any, v: Any, *, out: Any = None, threads: int | None = None) -> Any:
     """The normalised price c.
 
@@ -65,6 +68,6 @@ def price(x: Any, v: Any, *, out: Any = None, threads: int | None = None) -> Any
     Examples
     --------
     >>> f"{price(-3.0, 0.1):.6e}"
-    '7.304834e-200'
+    '7.304806e-200'
     """
     return _evaluate(_PRICE, (x, v), True, out, threads)

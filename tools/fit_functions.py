@@ -68,7 +68,7 @@ def _erfcx_excess(s: Real) -> Real:
 
 
 def _loss_excess(s: Real) -> Real:
-    z = (3 + 5 * s) / (1 - s)
+    z = (4 + 5 * s) / (1 - s)
     return (1 + z * (z + 1)) * loss_ratio(z) - 1
 
 
@@ -102,14 +102,15 @@ FITS = (
         6,
         weight=lambda w: w / 2,
     ),
+    Fit("ROUGH_EXP", "exp(r).", mp.exp, (-0.3466, 0.3466), 5),
     Fit("ROUGH_LOG", "ln(1 + f).", mp.log1p, (-0.25, 0.5), 6, fixed=[0.0]),
     Fit("ERFCX", "(1 + 2z)·erfcx(z) - 1 in s = (z - 2)/(z + 3).", _erfcx_excess, (-2 / 3, 1), 24),
     Fit(
         "LOSS_RATIO",
-        "(1 + z + z²)·(1 - z·R(z)) - 1 in s = (z - 3)/(z + 5).",
+        "(1 + z + z²)·(1 - z·R(z)) - 1 in s = (z - 4)/(z + 5).",
         _loss_excess,
-        (-0.6, 1),
-        26,
+        (-0.8, 1),
+        25,
     ),
     Fit(
         "MILLS",

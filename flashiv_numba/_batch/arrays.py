@@ -10,7 +10,6 @@ from . import threads as threading
 from .arguments import (
     FLOAT,
     Array,
-    Shape,
     check_out,
     clear_of,
     common_shape,
@@ -29,7 +28,6 @@ NO_TALLY = np.empty(0)
 class Result(NamedTuple):
     outputs: list[Array]  # with the statuses last, if they were asked for
     tally: Array | None  # None if no row is reported
-    shape: Shape
 
 
 def _merge(total: Array | None, tally: Array, offset: int) -> Array | None:
@@ -103,4 +101,4 @@ def run(
             offset += slab.size
     if out is not None:
         outputs = [out]
-    return Result([*outputs, status] if want_status else outputs, total, shape)
+    return Result([*outputs, status] if want_status else outputs, total)

@@ -5,6 +5,7 @@ bits. Each pass is a function of its own, whose columns are declared not to over
 vectoriser nothing to check at run time, and the profiler something to name.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -38,23 +39,25 @@ class _Step(NamedTuple):
     flag: _Column | None
 
 
+def _constants(values: Mapping[str, Any]) -> dict[str, _Column]:
+    return {name: _Column(types.float64, ir.DoubleType()(value)) for name, value in values.items()}
+
+
 def _start(pipeline: Pipeline, inputs: list[_Column]) -> dict[str, _Column]:
     columns = dict(zip(pipeline.inputs, inputs, strict=True))
-    for name, source in pipeline.given.items():
-        if isinstance(source, str):
-            columns[name] = columns[source]
-        else:
-            columns[name] = _Column(types.float64, ir.DoubleType()(source))
-    return columns
+    aliases = {name: columns[source] for name, source in pipeline.aliases.items()}
+    return columns | aliases | _constants(pipeline.constants)
 
 
-def _compiled(stage: Stage, columns: dict[str, _Column]) -> tuple[Any, list[Any]]:
-    """The stage's kernel, compiled for these columns, and the types that it gives."""
-    takes = tuple(columns[name].kind for name in stage.takes)
+def _bind(stage: Stage, columns: dict[str, _Column]) -> tuple[Any, list[_Column], list[Any]]:
+    """The stage's kernel compiled for these columns, those it reads, and the types it gives."""
+    visible = columns | _constants(stage.fixed)
+    reads = [visible[name] for name in stage.takes]
+    takes = tuple(column.kind for column in reads)
     stage.kernel.compile(takes)
-    result = stage.kernel.overloads[takes]
-    gives = result.signature.return_type
-    return result, [types.unliteral(kind) for kind in getattr(gives, "types", [gives])]
+    compiled = stage.kernel.overloads[takes]
+    gives = compiled.signature.return_type
+    return compiled, reads, [types.unliteral(kind) for kind in getattr(gives, "types", [gives])]
 
 
 def _call(context: Any, builder: Any, compiled: Any, arguments: list[Any]) -> list[Any]:
@@ -65,12 +68,12 @@ def _call(context: Any, builder: Any, compiled: Any, arguments: list[Any]) -> li
     return cgutils.unpack_tuple(builder, result) if several else [result]
 
 
-def _emit_row(context: Any, builder: Any, pipeline: Pipeline, inputs: list[Any]) -> list[Any]:
+def _emit_row(context: Any, builder: Any, pipeline: Pipeline, inputs: list[Any]) -> list[_Column]:
     columns = _start(pipeline, [_Column(types.float64, value) for value in inputs])
     for stage in pipeline.stages:
-        compiled, kinds = _compiled(stage, columns)
+        compiled, reads, kinds = _bind(stage, columns)
         names = stage.gives.split()
-        arguments = [columns[name].value for name in stage.takes]
+        arguments = [column.value for column in reads]
         if stage.when:
             skipped = builder.block
             with builder.if_then(columns[stage.when].value, likely=False):
@@ -82,7 +85,7 @@ def _emit_row(context: Any, builder: Any, pipeline: Pipeline, inputs: list[Any])
         else:
             values = _call(context, builder, compiled, arguments)
         columns.update(zip(names, map(_Column, kinds, values), strict=True))
-    return [columns[name].value for name in pipeline.outputs]
+    return [columns[name] for name in pipeline.outputs]
 
 
 def _cell(context: Any, kind: Any) -> Any:
@@ -174,7 +177,7 @@ def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
     producer = {name: s for s in pipeline.stages if not s.when for name in s.gives.split()}
     loops: list[list[_Step]] = []
     for stage in pipeline.stages:
-        compiled, kinds = _compiled(stage, columns)
+        compiled, reads, kinds = _bind(stage, columns)
         given = {}
         for name, kind in zip(stage.gives.split(), kinds, strict=True):
             if stage.when:
@@ -187,7 +190,7 @@ def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
             given[name] = _Column(kind, cells=cells)
         if not stage.joined:
             loops.append([])
-        title, reads = stage.kernel.__name__.lstrip("_"), [columns[name] for name in stage.takes]
+        title = stage.kernel.__name__.lstrip("_")
         loops[-1].append(_Step(title, compiled, reads, [*given.values()], columns.get(stage.when)))
         columns.update(given)
     for steps in loops:
@@ -219,6 +222,8 @@ def one_row(typer: Any, name: Any, inputs: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         row = cgutils.unpack_tuple(builder, values[1])
-        return context.make_tuple(builder, gives, _emit_row(context, builder, pipeline, row))
+        outputs = zip(_emit_row(context, builder, pipeline, row), gives, strict=True)
+        cast = [context.cast(builder, found.value, found.kind, kind) for found, kind in outputs]
+        return context.make_tuple(builder, gives, cast)
 
     return gives(name, types.UniTuple(types.float64, len(pipeline.inputs))), emit

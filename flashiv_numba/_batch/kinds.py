@@ -3,7 +3,7 @@
 import math
 import numbers
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -17,6 +17,12 @@ from .memory import bytes_at, letters_at
 
 _WORDS = {"call": CALL, "c": CALL, "put": PUT, "p": PUT}
 _UNREAD = 3
+
+
+class Codes(NamedTuple):
+    """Kinds that have been read already."""
+
+    array: Array
 
 
 def code_of(value: Any) -> int:
@@ -113,6 +119,8 @@ def _from_objects(array: Array) -> Array:
 
 def kind_codes(kind: Any) -> Array:
     """`kind` as bytes of the same shape. A null in an array is missing; alone, it is an error."""
+    if isinstance(kind, Codes):
+        return kind.array
     if np.ma.is_masked(kind):
         codes = np.full(kind.shape, NO_KIND, np.uint8)
         codes[~kind.mask] = kind_codes(kind.compressed())

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._math.jit import Stage
-from .._pricing import black, screening
-from .._pricing.carry import carry
+from .._pricing import bachelier, black, carry, greeks, screening
 from .._pricing.normalisation import accept_normalised, moneyness, normalise
 from .._solvers import SOLVERS
+from .._solvers import bachelier as bachelier_solver
 from .._solvers.rescue import finish, rescue, rescue_normalised, root_of
 
 
@@ -17,57 +17,65 @@ class Pipeline(NamedTuple):
     inputs: tuple[str, ...]
     stages: tuple[Stage, ...]
     outputs: tuple[str, ...]
-    given: Mapping[str, float | str]  # columns that are a constant, or an input by another name
+    aliases: Mapping[str, str] = {}  # inputs under a second name
+    constants: Mapping[str, float] = {}
 
 
 # Adding -0.0 compiles to nothing, where adding 0.0 does not.
-_NO_TAILS = {"shift": -0.0, "gap_tail": -0.0, "x_tail": -0.0}
-_FORWARD = ("forward", "strike", "expiry", "discount", "kind")
-_SPOT = ("spot", "strike", "expiry", "rate", "dividend_yield", "kind")
-_ON_FORWARD: dict[str, float | str] = {"paid": "strike", **_NO_TAILS}
-_ON_SPOT = {"shift": -0.0, "discount": 1.0}
-_CARRY = Stage(carry, "forward paid gap_tail x_tail")
-_FINISH = Stage(finish, "vol stray")
+_NO_TAILS = {"gap_tail": -0.0, "x_tail": -0.0}
 _SOLVED = ("vol", "status")
+_FINISH = Stage(finish, "vol stray")
+
+
+def _black(first: str, stages: tuple[Stage, ...], outputs: tuple[str, ...]) -> Pipeline:
+    inputs = first, "forward", "strike", "expiry", "discount", "kind"
+    return Pipeline(inputs, stages, outputs, {"paid": "strike", "level": "forward"}, _NO_TAILS)
+
+
+def _bachelier(first: str, stages: tuple[Stage, ...], outputs: tuple[str, ...]) -> Pipeline:
+    return _black(first, stages, outputs)._replace(constants={**_NO_TAILS, "level": 1.0})
+
+
+def _bsm(first: str, stages: tuple[Stage, ...], outputs: tuple[str, ...]) -> Pipeline:
+    inputs = first, "spot", "strike", "expiry", "rate", "dividend_yield", "kind"
+    return Pipeline(inputs, (*carry.STAGES, *stages), outputs, {"level": "spot"}, {"discount": 1.0})
 
 
 def _inversions(method: str) -> dict[str, Pipeline]:
-    solver = SOLVERS[method]
+    solver = (*SOLVERS[method], _FINISH)
     quotes = (
         Stage(root_of, "root", joined=True),
         Stage(normalise, "c q status"),
         Stage(moneyness, "x"),
         *solver,
-        _FINISH,
         Stage(rescue, "vol status", when="stray"),
     )
-    on_forward = (Stage(screening.screen_black, "status"), *quotes)
-    on_spot = (_CARRY, Stage(screening.screen_bsm, "status"), *quotes)
     normalised = (
         Stage(accept_normalised, "c q status"),
         *solver,
-        _FINISH,
         Stage(rescue_normalised, "vol", when="stray"),
     )
+    on_forward = (Stage(screening.screen_black, "status"), *quotes)
+    on_spot = (Stage(screening.screen_bsm, "status"), *quotes)
     return {
-        f"black.implied_vol.{method}": Pipeline(
-            ("price", *_FORWARD), on_forward, _SOLVED, _ON_FORWARD
-        ),
-        f"bsm.implied_vol.{method}": Pipeline(("price", *_SPOT), on_spot, _SOLVED, _ON_SPOT),
+        f"black.implied_vol.{method}": _black("price", on_forward, _SOLVED),
+        f"bsm.implied_vol.{method}": _bsm("price", on_spot, _SOLVED),
         f"normalised.total_vol.{method}": Pipeline(
-            ("x", "c"), normalised, _SOLVED, {"price": "c", "shift": -0.0, "root": 1.0}
+            ("x", "c"), normalised, _SOLVED, {"price": "c"}, {"root": 1.0}
         ),
     }
 
 
 PIPELINES = {
     **{name: line for method in SOLVERS for name, line in _inversions(method).items()},
-    "black.price": Pipeline(("vol", *_FORWARD), black.PRICE, ("price",), _ON_FORWARD),
-    "bsm.price": Pipeline(("vol", *_SPOT), (_CARRY, *black.PRICE), ("price",), _ON_SPOT),
+    "black.price": _black("vol", black.PRICE, ("price",)),
+    "black.greeks": _black("vol", greeks.BLACK, greeks.NAMES),
+    "bsm.price": _bsm("vol", black.PRICE, ("price",)),
+    "bsm.greeks": _bsm("vol", greeks.BSM, (*greeks.NAMES, "rho")),
+    "bachelier.implied_vol": _bachelier("price", bachelier_solver.STAGES, _SOLVED),
+    "bachelier.price": _bachelier("vol", bachelier.PRICE, ("price",)),
+    "bachelier.greeks": _bachelier("vol", greeks.BACHELIER, greeks.NAMES),
     "normalised.price": Pipeline(
-        ("x", "v"),
-        black.NORMALISED_PRICE,
-        ("price",),
-        {"forward": 1.0, "paid": 1.0, "unit": 1.0, "kind": 1.0, "discount": 1.0, **_NO_TAILS},
+        ("x", "v"), black.NORMALISED_PRICE, ("price",), constants={"unit": 1.0}
     ),
 }

@@ -98,7 +98,7 @@ def explain(model: str, row: Row, status: Status) -> str:
     )
 
 
-def _message(routine: Routine, tally: Any, shape: tuple[int, ...]) -> str:
+def _message(routine: Routine, tally: Any, shape: tuple[int, ...], labels: Any) -> str:
     values = tally.tolist()
     row = dict(zip((*routine.numbers, "kind"), values[FIRST_INPUTS:], strict=False))
     status = Status(int(values[FIRST_STATUS]))
@@ -108,9 +108,10 @@ def _message(routine: Routine, tally: Any, shape: tuple[int, ...]) -> str:
     counts = {Status(code): int(values[code]) for code in REPORTED if values[code]}
     causes = ", ".join(f"{n} {_CAUSES[cause]} ({cause.name})" for cause, n in counts.items())
     index = tuple(map(int, np.unravel_index(int(values[FIRST_INDEX]), shape)))
+    label = "" if labels is None else f" (label {labels[index[0]]})"
     return (
         f"no implied volatility for {sum(counts.values())} of {math.prod(shape)} rows: {causes}. "
-        f"The first is at index {index if len(index) > 1 else index[0]}: {reason}"
+        f"The first is at index {index if len(index) > 1 else index[0]}{label}: {reason}"
     )
 
 
@@ -123,9 +124,16 @@ def _depth() -> int:
 
 
 def report(
-    routine: Routine, tally: Any, shape: tuple[int, ...], on_error: str, return_status: bool
+    routine: Routine,
+    tally: Any,
+    shape: tuple[int, ...],
+    on_error: str,
+    return_status: bool,
+    labels: Any = None,
 ) -> None:
     if on_error == "raise":
-        raise ImpliedVolError(_message(routine, tally, shape))
+        raise ImpliedVolError(_message(routine, tally, shape, labels))
     if on_error == "warn" and not return_status:
-        warnings.warn(_message(routine, tally, shape), ImpliedVolWarning, stacklevel=_depth())
+        warnings.warn(
+            _message(routine, tally, shape, labels), ImpliedVolWarning, stacklevel=_depth()
+        )

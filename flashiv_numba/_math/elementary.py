@@ -2,14 +2,14 @@
 
 import math
 
-from .coefficients import EXP, LOG, ROUGH_LOG
+from .coefficients import EXP, LOG, ROUGH_EXP, ROUGH_LOG
 from .jit import kernel
 from .polynomial import polynomial
-from .primitives import fma, greater, lesser, powers_of_two, split
+from .primitives import fma, greater, lesser, power_of_two, powers_of_two, split
 
 Pair = tuple[float, float]
 
-TINY = 2.0**-1022  # the smallest normal double
+TINY = 2.0**-1020  # safely normal, even after `split` has moved something near it
 SMALLEST = 2.0**-1074
 LN2 = math.log(2.0)
 # The head has 32 bits, so that its product with any exponent is exact.
@@ -34,7 +34,7 @@ def ldexp(x: float, k: float) -> float:
 
 @kernel
 def log_ratio(a: float, b: float) -> float:
-    """ln(a/b) for normal a and b in (2^-1021, 2^1022), without rounding a/b. Within 2 ulp."""
+    """ln(a/b) for a normal a, and b from TINY to 2^1022, without rounding a/b. Within 2 ulp."""
     scaled, k = split(a, b)
     gap = scaled - b
     f = gap / b
@@ -73,3 +73,19 @@ def exp(x: float) -> float:
     """e^x, with gradual underflow, overflow to infinity and NaN for NaN. Within 1.1 ulp."""
     p, k = exp_parts(lesser(800.0, greater(-800.0, x)), 1.0, -0.0, -0.0)
     return ldexp(1.0 + p, k)
+
+
+@kernel
+def rough_exp(x: float) -> float:
+    """e^x for x ≥ 0, saturating at e^700. Within 2e-7, relative."""
+    x = lesser(x, 700.0)
+    k = fma(x, 1.0 / LN2, _ROUNDER) - _ROUNDER
+    return polynomial(fma(k, -LN2, x), ROUGH_EXP) * power_of_two(k)
+
+
+@kernel
+def decay(x: float) -> Pair:
+    """e^x and 1 - e^x, for x ≤ 0. Each is within 2 ulp."""
+    p, k = exp_parts(greater(x, -800.0), 1.0, -0.0, -0.0)
+    scale = ldexp(1.0, k)
+    return fma(scale, p, scale), fma(-scale, p, 1.0 - scale)

@@ -1,5 +1,6 @@
 """How a scalar formula is compiled, and how it is declared as one stage of a computation."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numba
@@ -23,6 +24,7 @@ class Stage(NamedTuple):
     gives: str  # the names of the columns that it returns, separated by spaces
     when: str = ""  # a flag column: the stage is scalar, and revises the flagged rows only
     joined: bool = False  # it shares the loop of the stage before, to fill units left idle there
+    fixed: Mapping[str, float] = {}  # parameters that are constants, not columns
 
     @property
     def takes(self) -> tuple[str, ...]:

@@ -3,10 +3,10 @@
 import math
 
 from .coefficients import ERFCX, LOSS_RATIO
-from .elementary import Pair, exp_parts, ldexp, log
+from .elementary import Pair, exp_parts, log
 from .jit import kernel
 from .polynomial import polynomial
-from .primitives import fma, lesser, select
+from .primitives import fma, lesser, power_of_two, powers_of_two, select
 
 SQRT_2PI = math.sqrt(2.0 * math.pi)
 SQRT_HALF = math.sqrt(0.5)
@@ -38,37 +38,52 @@ def density_parts(z: float) -> Pair:
 
 
 @kernel
+def density_factors(z: float) -> Pair:
+    """Two factors of φ(z), for any z. Applied one at a time, neither underflows before its time."""
+    size = lesser(abs(z), 53.2)
+    p, k = density_parts(size)
+    first, second = powers_of_two(k)
+    return select(size < 53.2, fma(first, p, first), 0.0), second
+
+
+@kernel
 def inverse_density_parts(z: float) -> Pair:
     """(p, k) with 1/φ(z) = (1 + p)·2^k, for |z| up to FAR."""
     return exp_parts(z, 0.5 * z, _LOG_ROOT_HEAD, _LOG_ROOT_TAIL)
 
 
 @kernel
-def _one_plus_over(p: float, excess: float) -> float:
-    """(1 + p)/(1 + excess), without the roundings of either sum."""
+def _one_plus_over(p: float, excess: float) -> Pair:
+    """(1 + p)/(1 + excess) as a head and a tail, without the roundings of either sum."""
     inverse = 1.0 / (1.0 + excess)
     quotient = fma(p, inverse, inverse)
-    return fma(fma(-quotient, excess, 1.0 - quotient) + p, inverse, quotient)
+    return quotient, (fma(-quotient, excess, 1.0 - quotient) + p) * inverse
 
 
 @kernel
-def erfcx_right(z: float) -> float:
-    """exp(z²)·erfc(z) for z from 0 to 1e300. Within 2 ulp."""
+def erfcx_parts(z: float) -> Pair:
+    """exp(z²)·erfc(z) as a head and a tail, for z from 0 to 1e300."""
     return _one_plus_over(polynomial((z - 2.0) / (z + 3.0), ERFCX), 2.0 * z)
 
 
 @kernel
-def reflect(z: float, right: float) -> float:
-    """erfcx(z) from `right` = erfcx(|z|)."""
-    size = lesser(-z, 27.0)
+def reflect(z: float, head: float, tail: float) -> Pair:
+    """The parts of erfcx(z) = 2·exp(z²) - erfcx(-z), from those of erfcx(|z|)."""
+    size = lesser(-z, 26.6)
     p, k = exp_parts(size, size, -0.0, -0.0)
-    return select(z < 0.0, ldexp(1.0 + p, k + 1.0) - right, right)
+    twice = power_of_two(k + 1.0)
+    rest = twice - head
+    left = fma(twice, p, rest)
+    left_tail = fma(twice, p, rest - left) + (((twice - rest) - head) - tail)
+    return select(z < 0.0, left, head), select(z < 0.0, left_tail, tail)
 
 
 @kernel
 def erfcx(z: float) -> float:
-    """exp(z²)·erfc(z) for z up to 1e300. Within 4 ulp; it overflows below -26.6."""
-    return reflect(z, erfcx_right(abs(z)))
+    """exp(z²)·erfc(z) for z from -26.6 to 1e300. Within 2.5 ulp."""
+    head, tail = erfcx_parts(abs(z))
+    head, tail = reflect(z, head, tail)
+    return head + tail
 
 
 @kernel
@@ -83,13 +98,15 @@ def fast_erfcx_right(z: float) -> float:
 @kernel
 def mills(z: float) -> float:
     """The Mills ratio R(z) = Φ(-z)/φ(z), for z ≥ 0. Within 4 ulp."""
-    return MILLS_AT_0 * erfcx_right(SQRT_HALF * z)
+    head, tail = erfcx_parts(SQRT_HALF * z)
+    return MILLS_AT_0 * (head + tail)
 
 
 @kernel
 def loss_ratio(z: float) -> float:
     """1 - z·R(z), which is -R'(z), for z from 0 to 1e150, without cancellation. Within 3 ulp."""
-    return _one_plus_over(polynomial((z - 3.0) / (z + 5.0), LOSS_RATIO), fma(z, z, z))
+    head, tail = _one_plus_over(polynomial((z - 4.0) / (z + 5.0), LOSS_RATIO), fma(z, z, z))
+    return head + tail
 
 
 @kernel

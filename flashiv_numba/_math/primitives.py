@@ -76,13 +76,26 @@ def split(typer: Any, x: Any, near: Any) -> Any:
 
 
 @intrinsic
+def power_of_two(typer: Any, k: Any) -> Any:
+    """2^k, for a whole k from -1022 to 1023."""
+    fraction, bias = _LAYOUT[64]
+    word, real = ir.IntType(64), ir.DoubleType()
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # Adding 2^52 leaves the biased exponent in the low bits.
+        biased = builder.bitcast(builder.fadd(values[0], real(2.0**fraction + bias)), word)
+        return builder.bitcast(builder.shl(biased, word(fraction)), real)
+
+    return types.float64(types.float64), emit
+
+
+@intrinsic
 def powers_of_two(typer: Any, k: Any) -> Any:
     """Two doubles whose product is 2^k, for a whole k from -2044 to 2046."""
     fraction, bias = _LAYOUT[64]
     word, real = ir.IntType(64), ir.DoubleType()
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # Adding 2^52 leaves the sum of the two biased exponents in the low bits.
         both = builder.bitcast(builder.fadd(values[0], real(2.0**fraction + 2 * bias)), word)
         first = builder.lshr(both, word(1))
         exponents = first, builder.sub(both, first)

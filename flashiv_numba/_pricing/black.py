@@ -7,26 +7,22 @@ With z1 = -d1, z2 = -d2 and R the Mills ratio, c = φ(z1)·(R(z1) - R(z2)) in th
 import math
 
 from .._math.coefficients import MILLS
-from .._math.elementary import ldexp, two_sum
 from .._math.jit import Stage, kernel
 from .._math.mills import mills_map, mills_secant
-from .._math.normal import FAR, density_parts
+from .._math.normal import density_factors
 from .._math.polynomial import secant
-from .._math.primitives import fma, lesser, select
-from .normalisation import extreme_scale, intrinsic, moneyness, wide_moneyness
-from .screening import black_priceable
+from .._math.primitives import fma, greater, lesser, select
+from .normalisation import ORDINARY, intrinsic, moneyness, wide_moneyness
+from .screening import priceable
 
 LOWEST_Z1 = -0.68  # c ≤ 1/2 implies z1 ≥ -0.6745
 
 
 @kernel
-def distance(x: float, v: float) -> tuple[float, float]:
-    """z1 = -x/v - v/2, and the part of -x that the rounded z1 does not account for."""
-    half = 0.5 * v
-    square = half * v
-    top, lost = two_sum(-x, -square)
-    z1 = top / v
-    return z1, fma(-z1, v, top) + (lost - fma(half, v, -square))
+def total_vol(vol: float, expiry: float) -> tuple[float, float]:
+    """σ√T and √T, neither of them -0.0."""
+    root = abs(math.sqrt(expiry))
+    return abs(vol) * root, root
 
 
 @kernel
@@ -40,40 +36,34 @@ def bend(s1: float, s2: float) -> tuple[float, float]:
 
 
 @kernel
-def spread(
-    z1: float, v: float, upper: bool, x_lost: float, s1: float, s2: float, u2: float, u12: float
-) -> tuple[float, float, float, float]:
-    """(width, slope, base, tail): c/φ(z1), or (1 - c)/φ(z1), is width·slope + base + tail."""
-    z2 = z1 + v
-    slope, slope_tail, far, far_tail = mills_secant(select(upper, -z1, z1), z2, s1, s2, u2, u12)
-    width = select(upper, z1 + z2, v)
-    correction = x_lost * (far + far_tail)  # ∂c/∂x = φ(z1)·R(z2)
-    tail = fma(width, slope_tail, select(upper, fma(2.0, far_tail, correction), -correction))
-    return width, slope, select(upper, far + far, 0.0), tail
+def locate(x: float, v: float) -> tuple[float, bool]:
+    """z1, and whether to work from the upper bound."""
+    z1 = fma(v, -0.5, -x / v)
+    return z1, z1 < LOWEST_Z1
 
 
 @kernel
-def total_vol(vol: float, expiry: float) -> float:
-    return abs(vol * math.sqrt(expiry))
+def _density(z1: float) -> tuple[float, float]:
+    return density_factors(z1)
 
 
 @kernel
-def locate(x: float, v: float) -> tuple[float, float, bool]:
-    """(z1, x_lost, upper), with z1 infinite where the price has reached a bound."""
-    z1, x_lost = distance(x, v)
-    z1 = select(v > 1.8e154, -x / v - 0.5 * v, z1)  # v² has overflowed
-    z1 = select(z1 > -FAR, select(z1 < FAR, z1, math.inf), select(z1 < 0.0, -math.inf, math.inf))
-    return z1, x_lost, z1 < LOWEST_Z1
-
-
-@kernel
-def leg(
-    z1: float, upper: bool, width: float, slope: float, base: float, tail: float, unit: float
+def _leg(
+    z1: float,
+    v: float,
+    upper: bool,
+    s1: float,
+    s2: float,
+    u2: float,
+    u12: float,
+    density: float,
+    lift: float,
+    unit: float,
 ) -> float:
-    """unit·c. The unit goes in before the exponent does, so c itself may underflow."""
-    p, k = density_parts(z1)
-    ratio = fma(width, slope, tail) + base
-    share = select(abs(z1) < FAR, ldexp(0.5 * fma(ratio, p, ratio) * unit, k + 1.0), 0.0)
+    """unit·c. The unit goes in between the factors of the density, so c itself may underflow."""
+    slope, _, far, far_tail = mills_secant(z1, z1 + v, s1, s2, u2, u12)
+    ratio = select(upper, fma(fma(z1, 2.0, v), slope, 2.0 * (far + far_tail)), v * slope)
+    share = select(density > 0.0, ratio * (density * unit) * lift, 0.0)
     return select(upper, unit - share, share)
 
 
@@ -96,10 +86,11 @@ def premium(
 @kernel
 def _prepare(
     vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
-) -> tuple[float, float, bool, bool]:
-    valid = black_priceable(vol, forward, paid, expiry, kind, discount)
-    extreme = valid & extreme_scale(forward, paid, 1.0)
-    return total_vol(vol, expiry), lesser(forward, paid), valid, extreme
+) -> tuple[float, float, float, bool, bool]:
+    low, high = lesser(forward, paid), greater(forward, paid)
+    valid = priceable(vol, high, expiry, kind, discount) & (forward > 0.0) & (paid >= 0.0)
+    extreme = valid & ((low < 1.0 / ORDINARY) | (high > ORDINARY))
+    return (*total_vol(vol, expiry), low, valid, extreme)
 
 
 @kernel
@@ -107,17 +98,22 @@ def _prepare_normalised(x: float, v: float) -> tuple[float, bool]:
     return abs(v), (x <= 0.0) & (x > -math.inf) & (v >= 0.0) & (v < math.inf)
 
 
-SPREAD = (Stage(mapped, "s1 s2"), Stage(bend, "u2 u12"), Stage(spread, "width slope base tail"))
+@kernel
+def _checked(value: float, valid: bool) -> float:
+    return select(valid, value, math.nan)
+
+
 COORDINATES = (
-    Stage(_prepare, "v unit valid extreme"),
+    Stage(_prepare, "v root unit valid extreme"),
     Stage(moneyness, "x"),
     Stage(wide_moneyness, "x", when="extreme"),
 )
-_PRICE = (
-    Stage(locate, "z1 x_lost upper"),
-    *SPREAD,
-    Stage(leg, "value"),
-    Stage(premium, "price"),
+_LEG = (
+    Stage(locate, "z1 upper"),
+    Stage(mapped, "s1 s2"),
+    Stage(_density, "density lift", joined=True),
+    Stage(bend, "u2 u12"),
+    Stage(_leg, "value"),
 )
-PRICE = (*COORDINATES, *_PRICE)
-NORMALISED_PRICE = (Stage(_prepare_normalised, "v valid"), *_PRICE)
+PRICE = (*COORDINATES, *_LEG, Stage(premium, "price"))
+NORMALISED_PRICE = (Stage(_prepare_normalised, "v valid"), *_LEG, Stage(_checked, "price"))

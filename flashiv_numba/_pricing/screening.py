@@ -70,17 +70,15 @@ def screen_normalised(x: float, c: float) -> int:
 
 
 @kernel
-def priceable(
-    vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
-) -> bool:
-    """Whether a price exists, in a model that allows any finite forward and strike."""
-    finite = largest(vol, forward, paid, expiry, discount) < math.inf
-    signs = (vol >= 0.0) & (expiry >= 0.0) & (discount > 0.0)
-    return finite & signs & (forward == forward) & (paid == paid) & (kind == kind)
+def priceable(vol: float, size: float, expiry: float, kind: float, discount: float) -> bool:
+    """Whether a price exists, given the larger `size` of the forward and the strike."""
+    finite = greater(greater(greater(vol, expiry), discount), size) < math.inf
+    return finite & (vol >= 0.0) & (expiry >= 0.0) & (discount > 0.0) & (kind == kind)
 
 
 @kernel
-def black_priceable(
+def bachelier_priceable(
     vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
 ) -> bool:
-    return priceable(vol, forward, paid, expiry, kind, discount) & (forward > 0.0) & (paid >= 0.0)
+    size = greater(abs(forward), abs(paid))  # NaN if the strike is
+    return priceable(vol, size, expiry, kind, discount) & (forward == forward)

@@ -8,13 +8,14 @@ import math
 from numpy import float32, float64
 
 from .._math.coefficients import ROUGH_MILLS
-from .._math.elementary import LN2, ldexp, rough_log
+from .._math.elementary import LN2, rough_log
 from .._math.jit import Stage, kernel
 from .._math.mills import mills_map, mills_secant
-from .._math.normal import LOG_2PI, inverse_density_parts
+from .._math.normal import LOG_2PI
 from .._math.polynomial import polynomial, secant
 from .._math.primitives import fma, greater, lesser, like, select, split
-from .._pricing.black import SPREAD, distance
+from .._pricing.black import bend, mapped
+from .residual import distance, newton, over_density, spread
 from .seed_coefficients import LOWER, UPPER
 from .steps import householder, log_ratios, price_ratios, vol_at
 
@@ -89,22 +90,6 @@ def widen(x: float, c: float, start: float) -> tuple[float, float, float, bool]:
 
 
 @kernel
-def over_density(c: float, q: float, z1: float, shift: float) -> tuple[float, float]:
-    """(scaled, p): the smaller of c·2^shift and q, over φ(z1), is scaled·(1 + p)."""
-    p, k = inverse_density_parts(z1)
-    return ldexp(select(c > 0.5, q, c), k + shift), p
-
-
-@kernel
-def newton(
-    upper: bool, scaled: float, p: float, width: float, slope: float, base: float, tail: float
-) -> float:
-    """The Newton displacement of v on the price itself, whose derivative is φ(z1)."""
-    gap = fma(scaled, p, fma(-width, slope, scaled - base)) - tail
-    return select(upper, -gap, gap)
-
-
-@kernel
 def last_step(v: float, z1: float, move: float) -> tuple[float, bool]:
     """The final H3 step, and whether it was short enough to leave no error of its own."""
     t = 0.5 * v
@@ -125,8 +110,10 @@ STAGES = (
     Stage(rough_newton, "eta rise"),
     Stage(pre_step, "start"),
     Stage(widen, "v z1 x_lost upper"),
-    *SPREAD,
-    Stage(over_density, "scaled p"),
+    Stage(mapped, "s1 s2"),
+    Stage(bend, "u2 u12"),
+    Stage(spread, "width slope base tail"),
+    Stage(over_density, "scaled p", fixed={"shift": -0.0}),
     Stage(newton, "move"),
     Stage(last_step, "v solved"),
 )

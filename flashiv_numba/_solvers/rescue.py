@@ -10,10 +10,10 @@ from .._math.elementary import SMALLEST
 from .._math.jit import kernel
 from .._math.normal import FAR
 from .._math.primitives import greater, select
-from .._pricing.black import LOWEST_Z1, bend, locate, mapped, spread
+from .._pricing.black import LOWEST_Z1, bend, locate, mapped
 from .._pricing.normalisation import ORDINARY, bounded, wide_moneyness
 from .._pricing.screening import AT_INTRINSIC, OK
-from .auto import newton, over_density
+from .residual import distance, newton, over_density, spread
 
 
 @kernel
@@ -38,10 +38,12 @@ def finish(v: float, root: float, status: int, solved: bool) -> tuple[float, boo
 def _rise(x: float, c: float, q: float, shift: float, v: float) -> float:
     """Positive where v is under the root, and near the root its distance from it."""
     upper = c > 0.5
-    z1, x_lost, _ = locate(x, v)
-    if z1 > (-LOWEST_Z1 if upper else FAR):
+    z1, x_lost = distance(x, v)
+    if not abs(z1) < FAR:  # v² may have overflowed
+        z1, x_lost = locate(x, v)[0], 0.0
+    if z1 >= (-LOWEST_Z1 if upper else FAR):
         return math.inf
-    if z1 < (-FAR if upper else LOWEST_Z1):
+    if z1 <= (-FAR if upper else LOWEST_Z1):
         return -math.inf
     s1, s2 = mapped(z1, v, upper)
     u2, u12 = bend(s1, s2)

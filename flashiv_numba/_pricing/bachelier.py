@@ -1,0 +1,64 @@
+"""Bachelier's price: v·φ(a)·(1 - a·R(a)) out of the money, with a = |F - K|/v.
+
+At a = 37, one rounding of a would cost 1,400 ulp, so those of σ√T, F - K and a are all carried.
+"""
+
+from .._math.elementary import two_sum
+from .._math.jit import Stage, kernel
+from .._math.normal import FAR, density_factors, loss_ratio
+from .._math.primitives import fma, greater, lesser, select
+from .black import premium, total_vol
+from .screening import bachelier_priceable
+
+
+@kernel
+def _prepare(
+    vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
+) -> tuple[float, float, bool]:
+    v, root = total_vol(vol, expiry)
+    v_lost = fma(vol, root, -v) + vol * (0.5 * fma(-root, root, expiry) / root)
+    return v, v_lost, bachelier_priceable(vol, forward, paid, expiry, kind, discount)
+
+
+@kernel
+def gap_size(forward: float, paid: float) -> tuple[float, float]:
+    """m = |F - K| as a head and a tail."""
+    gap, lost = two_sum(forward, -paid)
+    return abs(gap), select(gap < 0.0, -lost, lost)
+
+
+@kernel
+def deviations(m: float, m_tail: float, v: float) -> tuple[float, float]:
+    """a, and the part of m that the rounded a does not account for."""
+    a = m / v
+    return lesser(a, FAR), fma(-a, v, m) + m_tail
+
+
+@kernel
+def shape(a: float, m_lost: float) -> tuple[float, float]:
+    """(slope, tail): the price over φ(a) is v·slope + tail."""
+    slope = loss_ratio(a)
+    return slope, (slope - 1.0) * (m_lost / greater(a, 1e-3))  # the derivative in m is -R(a)
+
+
+@kernel
+def _density(a: float) -> tuple[float, float]:
+    return density_factors(a)
+
+
+@kernel
+def _value(
+    v: float, v_lost: float, slope: float, tail: float, density: float, lift: float
+) -> float:
+    return select(density > 0.0, fma(v, slope, tail + v_lost) * density * lift, 0.0)
+
+
+PRICE = (
+    Stage(_prepare, "v v_lost valid"),
+    Stage(gap_size, "m m_tail"),
+    Stage(deviations, "a m_lost", joined=True),
+    Stage(shape, "slope tail"),
+    Stage(_density, "density lift"),
+    Stage(_value, "value"),
+    Stage(premium, "price"),
+)

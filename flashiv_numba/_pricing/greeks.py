@@ -1,0 +1,147 @@
+"""Analytic greeks. Bachelier's are Black's with d1 = d2 and a forward of 1 in the factors.
+
+The density is kept as `density`·`lift`, each half of its exponent, because it may underflow where its
+product with the forward does not.
+"""
+
+import math
+
+from .._math.jit import Stage, kernel
+from .._math.normal import density_factors, mills
+from .._math.primitives import fma, lesser, select
+from .black import COORDINATES, total_vol
+from .screening import bachelier_priceable
+
+NAMES = ("delta", "gamma", "vega", "theta", "vanna", "volga")
+
+
+@kernel
+def _over(top: float, bottom: float) -> float:
+    """A quotient whose limit is 0 along top = 0."""
+    return select(top == 0.0, 0.0, top / bottom)
+
+
+@kernel
+def _black_distances(
+    x: float, forward: float, paid: float, gap_tail: float, vol: float, v: float, root: float
+) -> tuple[float, float, float]:
+    """d1, d2 and d2/σ."""
+    h = _over(math.copysign(x, forward - paid + gap_tail), v)
+    return fma(v, 0.5, h), fma(v, -0.5, h), fma(root, -0.5, _over(h, abs(vol)))
+
+
+@kernel
+def _bachelier_distances(
+    vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
+) -> tuple[float, float, float, float, bool]:
+    v, root = total_vol(vol, expiry)
+    d = _over(forward - paid, v)
+    return (
+        d,
+        _over(d, abs(vol)),
+        v,
+        root,
+        bachelier_priceable(vol, forward, paid, expiry, kind, discount),
+    )
+
+
+@kernel
+def _density(d1: float, valid: bool) -> tuple[float, float]:
+    """φ(d1) as two factors. It is 0 far out, and NaN for a row with no price."""
+    density, lift = density_factors(d1)
+    return select(valid, density, math.nan), lift
+
+
+@kernel
+def _near_ratio(d1: float) -> float:
+    return mills(lesser(abs(d1), 1e100))
+
+
+@kernel
+def _far_ratio(d2: float) -> float:
+    return mills(lesser(abs(d2), 1e100))
+
+
+@kernel
+def _exercised(d: float, kind: float, whole: float, tail: float) -> float:
+    """kind·whole·Φ(kind·d), from tail = whole·Φ(-|d|)."""
+    return kind * fma(select(kind * d > 0.0, -1.0, 1.0), tail, select(kind * d > 0.0, whole, 0.0))
+
+
+@kernel
+def _first_order(
+    d1: float,
+    ratio: float,
+    density: float,
+    lift: float,
+    kind: float,
+    discount: float,
+    level: float,
+    v: float,
+) -> tuple[float, float, float]:
+    """delta, gamma and the price's derivative in v."""
+    weighted = discount * density
+    delta = _exercised(d1, kind, discount, weighted * ratio * lift)
+    return delta, _over(weighted / level, v) * lift, weighted * level * lift
+
+
+@kernel
+def _in_vol(
+    d1: float,
+    lean: float,
+    density: float,
+    lift: float,
+    slope: float,
+    discount: float,
+    vol: float,
+    root: float,
+) -> tuple[float, float, float, float]:
+    """vega, theta, vanna and volga."""
+    dead = density == 0.0
+    vega = slope * root
+    vanna = select(dead, 0.0, -discount * density * lean * lift)
+    return vega, _over(-0.5 * slope * vol, root), vanna, select(dead, 0.0, vega * d1 * lean)
+
+
+@kernel
+def _held(spot: float, forward: float) -> float:
+    return forward / spot
+
+
+@kernel
+def _with_carry(
+    theta: float,
+    slope: float,
+    d1: float,
+    d2: float,
+    ratio: float,
+    far_ratio: float,
+    forward: float,
+    paid: float,
+    expiry: float,
+    kind: float,
+    rate: float,
+    dividend_yield: float,
+) -> tuple[float, float]:
+    """theta and rho, which need both legs. F·φ(d1) = K·φ(d2) = `slope`."""
+    asset = _exercised(d1, kind, forward, slope * ratio)
+    cash = _exercised(d2, kind, paid, slope * far_ratio)
+    return fma(dividend_yield, asset, fma(-rate, cash, theta)), expiry * cash
+
+
+_FROM_DISTANCES = (
+    Stage(_density, "density lift"),
+    Stage(_near_ratio, "ratio"),
+    Stage(_first_order, "delta gamma slope"),
+    Stage(_in_vol, "vega theta vanna volga"),
+)
+_DISTANCES = (*COORDINATES, Stage(_black_distances, "d1 d2 lean"))
+BLACK = (*_DISTANCES, *_FROM_DISTANCES)
+BACHELIER = (Stage(_bachelier_distances, "d1 lean v root valid"), *_FROM_DISTANCES)
+BSM = (
+    *_DISTANCES,
+    Stage(_held, "discount", joined=True),  # exp(-qT), which stands where Black's discount does
+    *_FROM_DISTANCES,
+    Stage(_far_ratio, "far_ratio"),
+    Stage(_with_carry, "theta rho"),
+)
