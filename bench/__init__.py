@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy measurements, and the report made from them."""

@@ -1,0 +1,61 @@
+"""Shuffled books of quotes with known volatilities."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from datasets import sets
+
+
+class Book(NamedTuple):
+    """Undiscounted quotes. Without `is_call` they are all calls."""
+
+    price: Any
+    forward: Any
+    strike: Any
+    expiry: Any
+    vol: Any
+    is_call: Any = True
+
+    @property
+    def quotes(self) -> tuple[Any, ...]:
+        return self.price, self.forward, self.strike, self.expiry
+
+
+def dataset_book(name: str, size: int) -> Book:
+    """One of the eight sets as out-of-the-money calls, repeated or cut to `size` rows."""
+    data = sets.load(name)
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(np.resize(rng.permutation(len(data.c)), size))
+    low, high = np.minimum(data.forward, data.strike), np.maximum(data.forward, data.strike)
+    return Book(*(column[rows] for column in (data.c * low, low, high, data.expiry, data.vol)))
+
+
+def market_book(size: int, mixed: bool = False) -> Book:
+    """Smiles from a day to three years, within 3.5 deviations, in and out of the money."""
+    rng = np.random.default_rng(1)
+    forward = np.exp(rng.uniform(np.log(10), np.log(5000), size))
+    expiry = np.exp(rng.uniform(np.log(1 / 365), np.log(3), size))
+    deviations = rng.normal(0, 1.3, size).clip(-3.5, 3.5)
+    level = np.exp(rng.uniform(np.log(0.08), np.log(0.9), size))
+    vol = level * (1 - 0.08 * deviations + 0.03 * deviations**2)
+    strike = forward * np.exp(deviations * level * np.sqrt(expiry))
+    is_call = rng.random(size) < 0.5 if mixed else True
+    sign, v = np.where(is_call, 1.0, -1.0), vol * np.sqrt(expiry)
+    d1 = np.log(forward / strike) / v + v / 2
+    price = sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - v)))
+    return Book(price, forward, strike, expiry, vol, is_call)
+
+
+def spoiled(book: Book, share: float = 0.3) -> Book:
+    """The book with that share of rows made unsolvable, in every way, and their `vol` NaN."""
+    rng = np.random.default_rng(2)
+    fault = np.where(rng.random(len(book.price)) < share, rng.integers(1, 6, len(book.price)), 0)
+    price = np.choose(fault, [book.price, -1.0, 2 * book.forward, np.nan, book.price, book.price])
+    return book._replace(
+        price=price,
+        expiry=np.where(fault == 4, 0.0, book.expiry),
+        strike=np.where(fault == 5, -1.0, book.strike),
+        vol=np.where(fault > 0, np.nan, book.vol),
+    )

@@ -1,0 +1,115 @@
+"""The cost of each pass, beside the floor that its instructions imply: `python -m bench.passes`.
+
+A pass is timed in place, by running it nine times a block and taking an eighth of the extra time.
+The floor is for AMD Zen 3: two multiply pipes, two add pipes, four vector operations a cycle in all,
+and a divider (issue rates from uops.info).
+"""
+
+import re
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+from unittest import mock
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+
+from bench.inputs import dataset_book
+from flashiv_numba._batch import codegen
+from flashiv_numba._batch.pipelines import PIPELINES
+from flashiv_numba._batch.routines import Routine
+from flashiv_numba._math.primitives import fma
+from tools.assembly import compile_block, passes
+
+DIVIDER = {"vdivpd": 4.5, "vdivps": 3.0, "vsqrtpd": 8.5, "vsqrtps": 5.0}
+
+
+def best(function: Callable[[], Any], rounds: int = 40) -> float:
+    """The shortest of several runs, in ns."""
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter_ns()
+        function()
+        times.append(time.perf_counter_ns() - start)
+    return min(times)
+
+
+def cycle_ns() -> float:
+    """The clock period, from a chain of dependent FMAs at four cycles each."""
+
+    @numba.njit
+    def chain(x: float) -> float:
+        for _ in range(250_000):
+            x = fma(x, x, 0.1)
+        return x
+
+    return best(lambda: chain(0.1)) / 1e6
+
+
+def floor_cycles(loop: list[str]) -> tuple[float, float]:
+    """(instructions, least cycles) for one row."""
+    names = [line.split()[0] for line in loop]
+    stores = [
+        line for line in loop if re.match(r"vmov\w+\s+%[xyz]mm\d+, .*\((?!%rsp|%rbp\))", line)
+    ]
+    step = max(int(n) for line in loop for n in re.findall(r"^(?:add|sub)q\s+\$-?(\d+)", line))
+    rows = step if any(re.search(r",[48]\)", line) for line in stores) else step / 8
+
+    def count(pattern: str) -> int:
+        return sum(bool(re.match(pattern, name)) for name in names)
+
+    cycles = max(
+        count(r"vf|vmul|vblendv|vcmp|vmin|vmax") / 2,
+        count(r"vadd|vsub|vcvt") / 2,
+        count(r"v(?!mov|broadcast|pbroadcast)") / 4,
+        sum(DIVIDER.get(name, 0) for name in names),
+        len(names) / 6,
+    )
+    return len(names) / rows, cycles / rows
+
+
+def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
+    stages = [stage for stage in PIPELINES[name].stages if not stage.joined]
+    repeats = np.ones(len(stages), np.int64)
+    addresses = iter(range(repeats.ctypes.data, repeats.ctypes.data + repeats.nbytes, 8))
+    emit, word = codegen._emit_pass, ir.IntType(64)
+
+    def repeated(context: Any, builder: Any, *rest: Any) -> None:
+        count = builder.load(builder.inttoptr(word(next(addresses)), word.as_pointer()))
+        with cgutils.for_range(builder, count):
+            emit(context, builder, *rest)
+
+    with mock.patch.object(codegen, "_emit_pass", repeated):
+        compiled = compile_block(name)
+    rows, routine, none = max(map(len, numbers)), Routine(name), np.empty(0, np.uint8)
+    kinds = np.ones(1, np.uint8) if routine.has_kind else none
+    outputs = tuple(np.empty(rows) for _ in routine.outputs)
+    arguments = compiled(), tuple(numbers), kinds, outputs, none, np.zeros(16 * routine.solves)
+    period, loops, table = cycle_ns(), iter(passes(compiled)), []
+    total = best(lambda: routine.serial(*arguments), 200) / rows
+    for n, stage in enumerate(stages):
+        if not stage.when:
+            repeats[n] = 9
+            cost = (best(lambda: routine.serial(*arguments)) / rows - total) / 8
+            repeats[n] = 1
+            title, loop = next(loops)
+            instructions, cycles = floor_cycles(loop)
+            table.append((title, cost, cycles * period, instructions))
+    return {"total": total, "ghz": 1 / period, "passes": table}
+
+
+def main(name: str = "black.implied_vol.auto") -> dict[str, Any]:
+    book = dataset_book("CLY-3D", 50_000)
+    first = book.price if "implied" in name else book.vol
+    rest = [np.zeros(1)] * 2 if name.startswith("bsm") else [np.ones(1)]
+    return profile(name, [first, book.forward, book.strike, book.expiry, *rest])
+
+
+if __name__ == "__main__":
+    result = main(*sys.argv[1:])
+    for line in result["passes"]:
+        print("{:20} {:6.2f} ns   floor {:5.2f} ns   {:6.1f} instructions a row".format(*line))
+    print(f"{'in all':20} {result['total']:6.2f} ns at {result['ghz']:.2f} GHz")

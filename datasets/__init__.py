@@ -1,0 +1,1 @@
+"""The paper's benchmark sets, an mpmath oracle, and synthetic market data."""
