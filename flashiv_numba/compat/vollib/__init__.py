@@ -1,0 +1,1 @@
+"""The module tree of `vollib` (also `py_vollib`): only the import changes."""

@@ -1,0 +1,1 @@
+"""Greeks in vollib's units."""
