@@ -1,8 +1,8 @@
 """The cost of each pass, beside the floor that its instructions imply: `python -m bench.passes`.
 
 A pass is timed in place, by running it nine times a block and taking an eighth of the extra time.
-The floor is for AMD Zen 3: two multiply pipes, two add pipes, four vector operations a cycle in all,
-and a divider (issue rates from uops.info).
+The floor is for AMD Zen 3: two multiply pipes, two add pipes, four vector operations a cycle in
+all, and a divider. The issue rates are assumed, not measured.
 """
 
 import re

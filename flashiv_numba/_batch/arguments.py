@@ -78,9 +78,8 @@ def check_out(out: Any, shape: Shape) -> None:
         raise ValueError(f"out has shape {out.shape}, but the result has shape {shape}")
     if not out.flags.writeable:
         raise ValueError("out is read-only")
-    if any(stride == 0 and length > 1 for stride, length in zip(out.strides, shape, strict=True)):
-        if out.size:
-            raise ValueError("out is a broadcast view, whose elements share their memory")
+    if out.size and any(step == 0 and n > 1 for step, n in zip(out.strides, shape, strict=True)):
+        raise ValueError("out is a broadcast view, whose elements share their memory")
 
 
 def unbroadcast(array: Array) -> Array:

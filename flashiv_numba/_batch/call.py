@@ -32,7 +32,7 @@ class Call(NamedTuple):
     def run(
         self, values: Sequence[Any], out: Any = None, labels: Any = None, shape: Any = None
     ) -> list[Any]:
-        """`values` follows `inputs`. A container gives its row `labels`, and the `shape` it needs."""
+        """`values` follows `inputs`. A container gives its row `labels` and its `shape`."""
         numbers = values[: len(self.routine.numbers)]
         kinds = kind_codes(values[-1]) if self.routine.has_kind else None
         outputs, tally = arrays.run(

@@ -77,7 +77,7 @@ def _record(addresses: int, inputs: int, statuses: int, first: int, rows: int, t
 
 @numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 def run_rows(plan_at: int, start: int, stop: int, tally: int) -> int:
-    """Run rows `start` to `stop`. Nonzero if any was reported. A tally at 0 means no statuses."""
+    """Run rows `start` to `stop`. Nonzero if any was reported. A tally at 0 is not kept."""
     plan = words_at(plan_at)
     inputs, columns = plan[_INPUTS], plan[_COLUMNS]
     scratch, addresses = stack_words(_SCRATCH_SIZE), stack_words(_MOST_COLUMNS)
@@ -108,9 +108,9 @@ def run_rows(plan_at: int, start: int, stop: int, tally: int) -> int:
         call_block(plan[_BLOCK_AT], addresses, padded)
         if tally != 0:
             reported |= _record(addresses, inputs, statuses, first, rows, tally)
-            if plan[_STATUS_AT] != 0:
-                for row in range(rows):
-                    bytes_at(plan[_STATUS_AT] + first)[row] = words_at(statuses)[row]
+        if plan[_STATUS_AT] != 0:
+            for row in range(rows):
+                bytes_at(plan[_STATUS_AT] + first)[row] = words_at(statuses)[row]
         for n in range(inputs, columns):
             stride = plan[_HEADER + 2 * n + 1]
             address = plan[_HEADER + 2 * n] + first * stride

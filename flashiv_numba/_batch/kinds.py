@@ -37,9 +37,12 @@ def code_of(value: Any) -> int:
             return _WORDS[word]
     elif is_null(value) or (isinstance(value, float) and math.isnan(value)):
         return NO_KIND
-    elif isinstance(value, numbers.Real) and not isinstance(value, np.timedelta64):
-        if value in (1, -1):
-            return CALL if value == 1 else PUT
+    elif (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, np.timedelta64)
+        and value in (1, -1)
+    ):
+        return CALL if value == 1 else PUT
     raise _refuse(value)
 
 

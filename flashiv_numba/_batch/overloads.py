@@ -197,7 +197,7 @@ def _specialise(verb: str, given: dict[str, Any]) -> tuple[Any, str]:
         raise TypingError("inside @njit, unsolvable rows give NaN: use return_status, not on_error")
     shapes = [_is_array(name, given[name], _REAL, "a real number") for name in routine.numbers]
     shapes.append(_is_array("kind", kind, types.Boolean, "a boolean (True for a call)"))
-    out = given.get("out")
+    out: Any = given.get("out")
     has_out = not (out is None or isinstance(out, types.NoneType | types.Omitted))
     if has_out and not (
         _is_array("out", out, types.Float, "a float64")

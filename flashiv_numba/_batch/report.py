@@ -65,12 +65,13 @@ def _slips(model: str, row: Row) -> list[str]:
         return model == "bsm" and low < row["price"] < high
 
     found = []
-    rates = {name: row[name] / 100 for name in ("rate", "dividend_yield") if name in row}
+    rates: Row = {name: row[name] / 100 for name in ("rate", "dividend_yield") if name in row}
     for name, meant in rates.items():
         size = abs(row[name])
         if size >= 0.5 or (size > 0.15 and (mends({name: meant}) or mends(rates))):
+            given = f"{row[name]:.10g}"
             found.append(
-                f"{name} {row[name]:.10g} looks like a percentage: {row[name]:.10g} percent is {meant:.10g}."
+                f"{name} {given} looks like a percentage: {given} percent is {meant:.10g}."
             )
     expiry = row.get("expiry", 0.0)
     if expiry > 10 or (expiry >= 3 and not found and mends({"expiry": expiry / 365})):

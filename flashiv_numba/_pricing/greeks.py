@@ -1,7 +1,7 @@
 """Analytic greeks. Bachelier's are Black's with d1 = d2 and a forward of 1 in the factors.
 
-The density is kept as `density`·`lift`, each half of its exponent, because it may underflow where its
-product with the forward does not.
+The density is kept as `density`·`lift`, each half of its exponent, because it may underflow where
+its product with the forward does not.
 """
 
 import math

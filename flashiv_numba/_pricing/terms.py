@@ -1,6 +1,6 @@
 """Black's price as two erfcx terms, N⁺ and N⁻ in the paper's Proposition 1.
 
-`side` is +1 for N = N⁺ - N⁻, with c = N·exp(-d1²/2)/2, and -1 for the sum that gives 1 - c likewise.
+`side` is +1 for N = N⁺ - N⁻, with c = N·exp(-d1²/2)/2, and -1 for the sum that gives 1 - c.
 """
 
 import math
@@ -40,7 +40,7 @@ def combine(
     far_tail: float,
     side: float,
 ) -> float:
-    """N. The arguments have been rounded apart, so the far term is first moved back to its place."""
+    """N. The arguments were rounded apart, so the far term is first moved back to its place."""
     misplaced = fma(v, SQRT_HALF, fma(side, w1, -w2))
     far_tail = fma(misplaced, fma(w2 + w2, far, -2.0 / math.sqrt(math.pi)), far_tail)
     near, near_tail = reflect(w1, near, near_tail)

@@ -1,4 +1,4 @@
-"""vollib's units and bumps. Its three models are all `bsm`: Black's has a yield equal to the rate."""
+"""vollib's units and bumps. Its three models are all `bsm`: in Black's the yield is the rate."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
