@@ -1,0 +1,1 @@
+"""The subcommands of `flashiv`. Each has `configure(parser)` and `run(arguments)`."""

@@ -1,0 +1,232 @@
+"""Quote time, expiry and the years between them, ACT/365."""
+
+import datetime as dt
+import re
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import polars as pl
+
+from ._dates import Moments, day_first, parse_moment, parse_moments
+from ._messages import ChainError, Problems, note, shown
+from ._numbers import parse_numbers, tidy
+from ._options import Options
+
+_DAY = 86_400_000_000  # microseconds
+_CLOCK = r"(?i)^\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*[a-z]{0,4}\s*$"
+_TERM = r"(?i)^(.*\d)\s*(d|days?|y|yrs?|years?)$"
+_NO_DATE = (
+    "there is no quote date: give --date, such as --date 2026-01-05 or --date '2026-01-05 15:30'"
+)
+
+
+def _constant(value: Any) -> pl.Series:
+    return pl.Series([str(value)])
+
+
+def _quote_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) -> pl.Series | None:
+    if options.date is not None:
+        return _constant(options.date)
+    date, time = table.get_column("date", default=None), table.get_column("time", default=None)
+    sample = (
+        tidy(time.head(300)).drop_nulls() if time is not None else pl.Series([], dtype=pl.String)
+    )
+    if (
+        len(sample)
+        and sample.str.contains(":").all()
+        and all(parse_moment(t) or parse_moment(t, True) for t in sample.unique())
+    ):
+        return time
+    if date is not None and date.null_count() < len(date):
+        if (
+            len(sample)
+            and sample.str.contains(_CLOCK).all()
+            and not date.head(300).str.contains(":").any()
+        ):
+            return (date + " " + tidy(table["time"])).fill_null(date)
+        return date
+    if "date" in facts:
+        note(f"the quote time is {shown(facts['date'])}, from a title line (--date changes that)")
+        return _constant(facts["date"])
+    return None
+
+
+def _expiry_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) -> pl.Series | None:
+    if options.expiry is not None:
+        return _constant(options.expiry)
+    for name in "expiry", "symbol_expiry":
+        if name in table.columns and table[name].null_count() < table.height:
+            return table[name].cast(pl.String)
+    if "section_expiry" in table.columns:
+        note("each expiry is from the line above its block of rows")
+        return table["section_expiry"].fill_null(pl.lit(facts.get("expiry"), pl.String))
+    if "expiry" in facts:
+        note(f"the expiry is {shown(facts['expiry'])}, from a title line (--expiry changes that)")
+        return _constant(facts["expiry"])
+    return None
+
+
+def _is_term(cells: pl.Series) -> bool:
+    """Whether the cells give a length of time, and no date."""
+    text = tidy(cells.head(300)).drop_nulls().str.replace(_TERM, "$1")
+    return bool(len(text) and text.str.contains(r"^-?(\d{0,4}[.,]\d+|\d{1,4})(?i:e-?\d+)?$").all())
+
+
+def _term_years(cells: pl.Series, unit: str, mark: str) -> pl.Series:
+    parts = tidy(cells).str.extract_groups(_TERM).struct
+    values, bad = parse_numbers(parts["1"].fill_null(cells), mark if len(cells) > 1 else ".")
+    if bad.any():
+        raise ChainError(
+            f"cannot read the time to expiry {shown(cells.filter(bad)[0])}: use --expiry"
+        )
+    units = parts["2"].str.head(1).str.to_lowercase().fill_null(pl.lit(unit[:1] or None, pl.String))
+    if (open_ := units.is_null() & values.is_not_null()).any():
+        raise ChainError(
+            f"the expiry is a bare number ({shown(cells.filter(open_)[0])}): say what it counts "
+            "with --expiry-unit days or --expiry-unit years, or give a date with --expiry"
+        )
+    return values.zip_with(units == "y", pl.Series(values.to_numpy() / 365).fill_nan(None))
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ChainError(
+            f"--timezone must be a name such as America/New_York, not {name!r}"
+        ) from None
+    return name
+
+
+def _close(text: str) -> dt.timedelta:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", str(text), re.A)
+    if not match:
+        raise ChainError(f"--expiry-time must be a time such as 16:00, not {text!r}")
+    return dt.timedelta(hours=int(match[1]), minutes=int(match[2]))
+
+
+def _utc(moments: Moments, other: Moments, zone: str | None) -> pl.Series:
+    """Microseconds. A clock with no zone is the market's, or failing that the other column's."""
+    wall = moments.wall.cast(pl.Int64)
+    known = wall - moments.offset * 1_000_000
+    if known.null_count() == wall.null_count():
+        return known
+    if zone is None:
+        guessed = wall - other.offset.fill_null(0) * 1_000_000
+    else:
+        local = moments.wall.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+        guessed = local.dt.epoch("us")
+    return (
+        guessed if len(known) < len(guessed) and known.is_null().all() else known.fill_null(guessed)
+    )
+
+
+def _between(
+    quote: Moments, expiry: Moments, options: Options, crypto: bool
+) -> tuple[pl.Series, pl.Series]:
+    """Microseconds at the quote and at expiry, on one clock."""
+    zone = _zone(options.timezone) if options.timezone else quote.zone or expiry.zone
+    if not quote.timed:
+        note("the quotes have no time of day, so time is in whole days (--date can give one)")
+        return quote.wall.cast(pl.Int64), expiry.wall.dt.truncate("1d").cast(pl.Int64)
+    if options.expiry_time or not expiry.timed:
+        close = options.expiry_time or ("08:00" if crypto else "16:00")
+        if crypto and not options.timezone:
+            zone = "UTC"
+        elif zone is None and (quote.offset == 0).any():
+            zone = "America/New_York"
+        clock = f"in {zone}" if zone else "on the clock of the quotes"
+        note(f"options expire at {close} {clock} (--expiry-time and --timezone change that)")
+        expiry = Moments(
+            expiry.wall.dt.truncate("1d") + _close(close), expiry.offset.clear(len(expiry.offset))
+        )
+    return _utc(quote, expiry, zone), _utc(expiry, quote, zone)
+
+
+def _columns(table: pl.DataFrame, **columns: Any) -> pl.DataFrame:
+    """The columns, with those that hold one value stretched to the table's length."""
+    return (
+        table.select("line")
+        .with_columns(
+            pl.lit(column).first().alias(name) if len(column) == 1 else column.alias(name)
+            for name, column in columns.items()
+        )
+        .drop("line")
+    )
+
+
+def timing(
+    table: pl.DataFrame, facts: dict[str, str], options: Options, units: dict[str, str], mark: str
+) -> pl.DataFrame:
+    """The columns quote_time, expiry, years, and `maturity`, which is equal within one expiry."""
+    quote_cells, expiry_cells = (
+        _quote_cells(table, facts, options),
+        _expiry_cells(table, facts, options),
+    )
+    term, unit = None, ""
+    if expiry_cells is not None and _is_term(expiry_cells):
+        term, expiry_cells = expiry_cells, None
+        unit = units.get("expiry", "") if options.expiry is None else ""
+    if (
+        options.expiry is None
+        and "term" in table.columns
+        and (quote_cells is None or expiry_cells is None)
+        and (term is None or not (unit or options.expiry_unit))
+    ):
+        term, unit = table["term"], units["term"]
+    named = expiry_cells is None and term is None and "name" in facts
+    if named:
+        expiry_cells = _constant(facts["name"])
+
+    problems, years = Problems(), None
+    if term is not None:
+        with problems.collect():
+            years = _term_years(term, options.expiry_unit or unit, mark)
+    elif expiry_cells is None:
+        problems.append(
+            "there is no expiry: give --expiry, or name its column with --column expiry=HEADER"
+        )
+    if quote_cells is None and years is None:
+        problems.append(_NO_DATE)
+    dated = [
+        c.filter(c.str.contains(r"^\D*\d\d?[-/.]")).unique(maintain_order=True)
+        for c in (quote_cells, expiry_cells)
+        if c is not None
+    ]
+    with problems.collect():
+        order = day_first((text for cells in dated for text in cells), options.date_order)
+        quote = (
+            None
+            if quote_cells is None
+            else parse_moments(quote_cells, order, "quote date", "use --date")
+        )
+        expiry = (
+            None
+            if expiry_cells is None
+            else parse_moments(expiry_cells, order, "expiry", "use --expiry")
+        )
+    problems.stop()
+
+    nothing = pl.Series([None], dtype=pl.Datetime("us"))
+    quoted = quote.wall if quote else nothing
+    if years is not None:
+        maturity = (years * 365 * _DAY).round().cast(pl.Int64, strict=False)
+        ends = expiry.wall if expiry else (quoted.cast(pl.Int64) + maturity).cast(pl.Datetime("us"))
+        ends = ends.set(~ends.is_between(dt.datetime(1900, 1, 1), dt.datetime(2200, 1, 1)), None)
+    else:
+        assert quote and expiry
+        start, maturity = _between(
+            quote, expiry, options, "crypto" in table.columns and table["crypto"].any()
+        )
+        years, ends = (
+            pl.Series((maturity - start).to_numpy() / (365 * _DAY)).fill_nan(None),
+            expiry.wall,
+        )
+        if named and not (years > 0).all():
+            raise ChainError(
+                "there is no expiry, and the date in the file's name is not after the quotes: "
+                "give --expiry"
+            )
+        if named:
+            note(f"the expiry is {facts['name']}, from the file's name (--expiry changes that)")
+    return _columns(table, quote_time=quoted, expiry=ends.dt.date(), years=years, maturity=maturity)

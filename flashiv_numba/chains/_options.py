@@ -1,0 +1,58 @@
+"""What the caller says about a file, where the file does not."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._messages import ChainError
+from ._symbols import kind_of
+
+CHOICES = {
+    "price": ("mid", "last", "mark"),
+    "price_unit": ("cash", "coin"),
+    "expiry_unit": ("days", "years"),
+    "date_order": ("dmy", "mdy"),
+    "decimal": (".", ","),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Each is the flag of the same name, and overrides the file. docs/chains.md describes them."""
+
+    date: Any = None
+    expiry: Any = None
+    spot: float | None = None
+    forward: float | None = None
+    rate: float | None = None
+    dividend_yield: float | None = None
+    kind: str | None = None
+    price: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    price_unit: str | None = None
+    expiry_unit: str | None = None
+    expiry_time: str | None = None
+    timezone: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        def refuse(name: str, wanted: str) -> ChainError:
+            return ChainError(
+                f"--{name.replace('_', '-')} must be {wanted}, not {getattr(self, name)!r}"
+            )
+
+        for name, allowed in CHOICES.items():
+            if getattr(self, name) not in (None, *allowed):
+                raise refuse(name, " or ".join(map(repr, allowed)))
+        if self.kind is not None and kind_of(str(self.kind)) is None:
+            raise refuse("kind", "call or put")
+        for name in "spot", "forward":
+            if (level := getattr(self, name)) is not None and not 0 < level < math.inf:
+                raise refuse(name, "a positive number")
+        for name in "rate", "dividend_yield":
+            if (rate := getattr(self, name)) is not None and not abs(rate) < 1:
+                raise refuse(name, "a decimal, such as 0.05 for 5 percent")

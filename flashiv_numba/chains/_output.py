@@ -1,0 +1,79 @@
+"""Write results, atomically, and with no cell that a spreadsheet would run."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import polars as pl
+
+from ._messages import ChainError
+
+_ROWS_AT_A_TIME = 200_000
+_PARQUET = (".parquet", ".pq")
+_TEXT = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t"}
+
+
+def check_format(path: Any) -> None:
+    if Path(path).suffix.lower() not in (*_PARQUET, *_TEXT):
+        raise ChainError(f"cannot write {path}: the name must end in .csv, .tsv or .parquet")
+
+
+@contextmanager
+def replacing(path: Any) -> Iterator[BinaryIO]:
+    """A stream whose contents take the place of `path` only once they are whole."""
+    target = Path(path)
+    if target.exists() and not target.is_file():  # a device or a pipe cannot be replaced
+        with target.open("wb") as stream:
+            yield stream
+        return
+    target = target.resolve()
+    draft = target.with_name(f".flashiv-{secrets.token_hex(6)}.part")
+    try:
+        with draft.open("xb") as stream:
+            yield stream
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise ChainError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _inert(table: pl.DataFrame) -> pl.DataFrame:
+    """An apostrophe makes a spreadsheet show as text what it would take for a formula."""
+    risky = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
+    names = [
+        n
+        for n, kind in table.schema.items()
+        if kind == pl.String and table[n].str.contains(risky).any()
+    ]
+    return table.with_columns(pl.col(name).str.replace(risky, "'$0") for name in names)
+
+
+def write_text(
+    table: pl.DataFrame, stream: Any, separator: str = ",", advance: Callable[[int], Any] = int
+) -> None:
+    table = _inert(table)
+    for start in range(0, max(table.height, 1), _ROWS_AT_A_TIME):
+        part = table.slice(start, _ROWS_AT_A_TIME)
+        part.write_csv(
+            stream, separator=separator, include_header=start == 0, datetime_format="%FT%T%.f"
+        )
+        advance(part.height)
+
+
+def write(solved: pl.DataFrame, path: Any, *, advance: Callable[[int], Any] = int) -> None:
+    """Write CSV, TSV or Parquet, by the ending of `path`. `advance` hears of rows written."""
+    check_format(path)
+    suffix = Path(path).suffix.lower()
+    with replacing(path) as stream:
+        if suffix in _PARQUET:
+            solved.write_parquet(stream)
+            advance(solved.height)
+        else:
+            write_text(solved, stream, _TEXT[suffix], advance)

@@ -1,0 +1,94 @@
+"""Fit C - P = D·(F - K) for many expiries at once, each a row of pairs padded with NaN.
+
+A repeated-median line starts the fit, so stale quotes cannot capture it, and Tukey's biweight
+refines it. Early exercise bends the line: where the bend is significant it is fitted too, as a
+premium that grows with the put's price, and left out of the forward.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Matrix = Any
+_PRIOR_RATE = 0.1  # how far a rate may be from zero: this steadies D when the strikes cannot
+_PREMIUM_POWER = 4 / 3  # close to how a binomial tree's early-exercise premium follows the put
+
+
+class Pairs(NamedTuple):
+    strike: Matrix
+    call: Matrix
+    put: Matrix
+    spread: Matrix  # the two spreads added, or NaN
+
+
+def _median(values: Matrix) -> Matrix:
+    """Along the last axis, skipping NaN. Much quicker than `nanmedian` on short rows."""
+    ordered = np.sort(values, axis=-1)
+    count = np.count_nonzero(values == values, axis=-1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, np.maximum(n // 2, 0), -1) for n in (count - 1, count))
+    return (low + high) / 2
+
+
+def _start(k: Matrix, y: Matrix) -> Matrix:
+    """Siegel's repeated-median estimate of D, against a few partners spread along the strikes."""
+    count = np.count_nonzero(k == k, axis=1, keepdims=True)
+    partners = np.stack(
+        [(np.arange(k.shape[1]) + count * n // 6 + 1) % count for n in range(5)], -1
+    )
+    rows = np.arange(len(k))[:, None, None]
+    slopes = (y[..., None] - y[rows, partners]) / (k[rows, partners] - k[..., None])
+    return _median(_median(np.where(np.isfinite(slopes), slopes, np.nan))[..., 0])
+
+
+def _solve(
+    columns: list[Matrix], y: Matrix, weight: Matrix, prior: Matrix, firmness: Matrix
+) -> tuple[Matrix, Matrix]:
+    """Weighted least squares, with the second coefficient drawn to `prior`; and its variances."""
+    design = np.stack(columns, -1)
+    weighted = (design * weight[..., None]).transpose(0, 2, 1)
+    gram, moment = weighted @ design, weighted @ y[..., None]
+    gram[:, 1, 1] += firmness[:, 0]
+    moment[:, 1] += firmness * prior
+    scale = np.sqrt(np.maximum(np.diagonal(gram, axis1=1, axis2=2), 1e-300))[..., None]
+    outer = scale * scale.transpose(0, 2, 1)
+    inverse = np.linalg.inv(gram / outer + 1e-14 * np.eye(len(columns))) / outer
+    return (inverse @ moment)[..., 0], np.diagonal(inverse, axis1=1, axis2=2)
+
+
+def fit(pairs: Pairs, years: Matrix, known: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """(F, D, whether early exercise was allowed for). `known` is D where it is given, else NaN."""
+    with np.errstate(all="ignore"):
+        centre = _median(pairs.strike)
+        k, y, put = (
+            values / centre for values in (pairs.strike - centre, pairs.call - pairs.put, pairs.put)
+        )
+        used = (y == y) * 1.0
+        spread = np.maximum(pairs.spread, _median(pairs.spread) / 2)
+        trust = np.where(spread > 0, _median(spread) / spread, 1.0) * used
+        years, known = years[:, None], known[:, None]
+        free = np.isnan(known)
+        prior = np.where(free, 1.0, known)
+        discount = np.where(free, np.nan_to_num(_start(k, y), nan=1.0), known)
+        residual = y + discount * k
+        residual = residual - _median(residual)
+        k, y, put = (np.where(used > 0, values, 0.0) for values in (k, y, put))
+        line = [used, -k]
+        for _ in range(3):
+            noise = np.maximum(1.5 * _median(np.abs(residual) * trust), 1e-11)
+            # A pair within a quarter of its spreads of the line is never an outlier.
+            reach = np.fmax(6 * noise / trust, spread / centre / 4)
+            weight = np.nan_to_num(np.maximum(1 - (residual / reach) ** 2, 0) ** 2 * trust**2)
+            few = np.count_nonzero(weight, axis=1, keepdims=True) < 4
+            noise = np.where(few, np.fmax(noise, _median(spread) / centre / 4), noise)
+            firmness = np.where(free, (noise / (_PRIOR_RATE * np.maximum(years, 1e-6))) ** 2, 1e12)
+            straight, _ = _solve(line, y, weight, prior, firmness)
+            residual = np.where(used > 0, y - straight[:, :1] + straight[:, 1:] * k, np.nan)
+        premium = -(put**_PREMIUM_POWER)
+        bent, variance = _solve([*line, premium], y, weight, prior, firmness)
+        left = y - bent[:, :1] + bent[:, 1:2] * k - bent[:, 2:] * premium
+        count = np.count_nonzero(weight, axis=1)
+        scatter = np.maximum((weight * left**2).sum(1) / np.maximum(count - 3, 1), 1e-20)
+        american = (count >= 7) & (bent[:, 2] > 5 * np.sqrt(scatter * variance[:, 2]))
+        american &= np.log(bent[:, 1]) > -0.25 * years[:, 0]
+        level, discount = np.where(american[:, None], bent[:, :2], straight).T
+        return centre[:, 0] * (1 + level / discount), discount, american

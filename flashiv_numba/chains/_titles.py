@@ -1,0 +1,78 @@
+"""What the lines around the table say: the spot, the quote time, the expiry or the kind."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ._dates import parse_moment
+from ._numbers import looks_numeric
+from ._synonyms import SIDES, words
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DAY = (
+    rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
+    rf"|{_MONTH}[ -]\d\d?(?:st|nd|rd|th)?,?[ -]+'?\d{{2,4}}"
+    rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}"
+)
+_TIME = (
+    r"(?:[ T,@]|at)+\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?(?:Z|[-+]\d\d:?\d\d| (?-i:[A-Z]{1,3}T|UTC)\b)?"
+)
+_DATE = re.compile(rf"(?<![\d.])(?:{_DAY})(?![\d:])(?:{_TIME})?", re.I | re.A)
+_SPOT = re.compile(
+    r"\b(?:last|spot|underlying(?: index| value)?)(?: price)?[ :=|]+"
+    r"(?:(?-i:[A-Z]+) )?\$?(\d[\d.,]*\d)(?![\d/:-]| ?[a-z]{3} ?\d)",
+    re.I | re.A,
+)
+_OF_EXPIRY = re.compile(r"\bexp(?:ir\w*)?\b|maturity", re.I)
+_OF_THE_FILE = re.compile(r"generated|exported|printed|created|saved|report", re.I)
+
+
+def _line(cells: Sequence[str | None]) -> str:
+    text = "|".join(cell.strip() for cell in cells if cell and cell.strip())[:1000]
+    # A date such as Jan 5, 2026 was split at its comma.
+    return re.sub(rf"({_MONTH} \d\d?)\|(\d{{4}})", r"\1, \2", text, flags=re.I)
+
+
+def _dates(line: str) -> Iterable[tuple[str, str]]:
+    """Each date in a line, after the text that leads up to it."""
+    end = 0
+    for match in _DATE.finditer(line):
+        if parse_moment(match[0]) or parse_moment(match[0], days_first=True):
+            yield line[end : match.start()], match[0]
+            end = match.end()
+
+
+def section_facts(cells: Sequence[str | None]) -> dict[str, str]:
+    """The expiry or the kind that a line between blocks of rows announces."""
+    line = _line(cells)
+    dates = [date for label, date in _dates(line) if _OF_EXPIRY.search(label) or len(label) < 12]
+    facts = {"expiry": dates[-1]} if dates else {}
+    sides = {SIDES[word] for word in words(line) if word in SIDES and len(word) > 2}
+    return facts | ({"kind": sides.pop()} if len(sides) == 1 and len(words(line)) < 9 else {})
+
+
+def title_facts(rows: Iterable[Sequence[str]]) -> dict[str, str]:
+    facts: dict[str, str] = {}
+    for cells in rows:
+        line = _line(cells)
+        for label, date in _dates(line):
+            if _OF_EXPIRY.search(label):
+                facts["expiry"] = date
+            elif not _OF_THE_FILE.search(label):  # when it was saved says nothing of its quotes
+                facts.setdefault("date", date)
+        if spot := _SPOT.search(line):
+            facts.setdefault("spot", spot[1])
+        elif len(cells) > 1 and re.fullmatch(r"\S+ \(.+\)", cells[0]) and looks_numeric(cells[1]):
+            facts.setdefault("spot", cells[1])  # a ticker, its name in brackets, and its level
+        if line and (kind := section_facts(cells).get("kind")):
+            facts["kind"] = kind
+    return facts
+
+
+def date_in_name(source: Any) -> str | None:
+    """The one date in a file's name, if it is spelled beyond doubt."""
+    if not isinstance(source, str | Path):
+        return None
+    found = [date for _, date in _dates(Path(source).name.partition(".")[0].replace("_", " "))]
+    return found[0] if len(found) == 1 and re.search(r"[A-Za-z]|^\d{4}", found[0]) else None

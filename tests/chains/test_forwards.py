@@ -1,0 +1,159 @@
+"""Forwards from parity, on quotes whose true forward is known, and on the vendors' own files."""
+
+import datetime as dt
+import io
+
+import numpy as np
+import polars as pl
+import pytest
+
+from datasets import example
+from flashiv_numba import chains
+from flashiv_numba.chains import ChainError
+
+TRUTH = example.chain()
+
+
+def forwards(table, **options):
+    return chains.imply_forwards(chains.read(io.StringIO(table.write_csv()), **options))
+
+
+def american(spot, strikes, years, rate, vol, sign, steps=600):
+    """Cox, Ross and Rubinstein's tree."""
+    up, keep = np.exp(vol * (years / steps) ** 0.5), np.exp(-rate * years / steps)
+    chance = (1 / keep - 1 / up) / (up - 1 / up)
+    value = 0
+    for n in range(steps, -1, -1):
+        payoff = np.maximum(sign * (spot * up ** np.arange(-n, n + 1, 2)[:, None] - strikes), 0)
+        value = (
+            payoff
+            if n == steps
+            else np.maximum(payoff, keep * (chance * value[1:] + (1 - chance) * value[:-1]))
+        )
+    return value[0]
+
+
+def test_stale_quotes_do_not_drag_it(rng):
+    stale = np.where(rng.random(TRUTH.height) < 0.12, rng.uniform(1, 8, TRUTH.height), 0)
+    found = forwards(example.quoted(TRUTH.with_columns(pl.col("price") + stale)))
+    np.testing.assert_allclose(found["forward"], TRUTH["forward"], atol=0.02)
+    np.testing.assert_allclose(found["discount"], TRUTH["discount"], atol=1e-3)
+
+
+@pytest.mark.parametrize(("days", "vol"), [(30, 0.25), (182, 0.25), (365, 0.2), (730, 0.3)])
+def test_early_exercise_does_not_drag_it(days, vol):
+    strikes, years = np.arange(50, 161, 2.5 if days > 30 else 1.0), days / 365
+    call, put = (american(100, strikes, years, 0.05, vol, sign) for sign in (1, -1))
+    sides = {
+        "call bid": call - 0.05,
+        "call ask": call + 0.05,
+        "put bid": put - 0.05,
+        "put ask": put + 0.05,
+    }
+    found = forwards(
+        pl.DataFrame({"strike": strikes, **sides}).select(pl.all().round(2)), expiry=f"{days}d"
+    )
+    true = 100 * np.exp(0.05 * years)
+    naive = np.interp(0, put - call, strikes)
+    assert abs(found["forward"][0] - true) < 0.35 * abs(naive - true)
+    assert found["discount"][0] == pytest.approx(100 / true, abs=0.02 * years)
+
+
+def test_each_root_and_quote_time_has_its_own():
+    def market(root, time, scale):
+        truth = TRUTH.with_columns(pl.col("strike", "price") * scale)
+        return example.quoted(truth, root).with_columns(
+            pl.lit(f"2026-01-05 {time}").alias("Quote Date")
+        )
+
+    scales = [1.0, 1.1, 2.0]
+    table = pl.concat(map(market, ["A", "A", "B"], ["10:00", "11:00", "10:00"], scales))
+    order = np.random.default_rng(0).permutation(table.height)
+    expected = np.outer(scales, TRUTH["forward"]).ravel()
+    np.testing.assert_allclose(forwards(table[order])["forward"], expected[order], rtol=5e-5)
+
+
+def test_rows_stamped_a_moment_apart_still_pair():
+    times = [
+        dt.datetime(2026, 1, 5, 10) + dt.timedelta(milliseconds=n) for n in range(TRUTH.height)
+    ]
+    found = forwards(example.quoted(TRUTH).with_columns(pl.Series("Quote Date", times)))
+    np.testing.assert_allclose(found["forward"], TRUTH["forward"], rtol=5e-5)
+
+
+def test_precedence():
+    table = example.quoted(TRUTH).filter(
+        (pl.col("Type") == "call") | (pl.col("Expiration").dt.year() == 2026)
+    )
+    found = forwards(table, spot=400, rate=0.04)
+    assert found.group_by("forward_source").agg(pl.col("forward").max()).sort(
+        "forward_source"
+    ).rows() == [
+        ("parity", pytest.approx(507.19, abs=0.01)),
+        ("spot and rate", pytest.approx(400 * np.exp(0.04 * 375 / 365))),
+    ]
+    np.testing.assert_allclose(found["discount"], np.exp(-0.04 * found["years"]))
+    assert forwards(table, forward=505).select("forward", "forward_source").unique().rows() == [
+        (505, "given")
+    ]
+    assert chains.solve(forwards(table))["status"][-1] == "MISSING"
+    with pytest.raises(ChainError, match="--rate to go with the spot"):
+        forwards(table.filter(pl.col("Type") == "call"), spot=500)
+
+
+def solved(folder, pattern, **options):
+    return chains.solve(chains.imply_forwards(chains.read(next(folder.glob(pattern)), **options)))
+
+
+@pytest.mark.parametrize(
+    ("pattern", "count", "root", "expiry", "forward", "discount"),
+    [
+        ("cboe_delayed*", 7334, "RUT", dt.date(2023, 3, 17), 1832.3, 0.9877),
+        ("cboe_legacy*", 1920, "SPX", dt.date(2011, 6, 18), 1282.6, 0.9985),
+    ],
+)
+def test_cboe(real_chains, pattern, count, root, expiry, forward, discount):
+    table = solved(real_chains, pattern)
+    rows = table.filter(root=root, expiry=expiry)
+    assert table.height == count
+    assert rows["forward"][0] == pytest.approx(forward, abs=0.1)
+    assert rows["discount"][0] == pytest.approx(discount, abs=3e-4)
+
+
+def test_deribit(real_chains):
+    table, theirs = solved(real_chains, "deribit*"), pl.read_csv(next(real_chains.glob("deribit*")))
+    assert table.height == 326
+    assert (100 * table["iv"] - theirs["mark_iv"]).abs().median() <= 0.012
+    assert (table["status"] == "BELOW_INTRINSIC").sum() == 8
+
+
+def test_nifty(real_chains):
+    with pytest.raises(ChainError, match="--date"):
+        solved(real_chains, "*NIFTY*")
+    table = solved(real_chains, "*NIFTY*", date="2022-06-15")
+    assert table.height == 278
+    assert table["forward"][0] == pytest.approx(15703, abs=2)
+    # The exchange's own column, from the spot and a rate of 10 %, has 21.5 % for this call and
+    # 24.7 % for the put. The parity forward brings both to their middle.
+    assert table.filter(strike=15700)["iv"].to_list() == pytest.approx([0.231, 0.231], abs=0.002)
+
+
+def test_yfinance(real_chains):
+    table = solved(real_chains, "yfinance*")
+    assert (table.height, table["expiry"].n_unique()) == (2099, 21)
+    # The stock closed at 256.69, and rates were near 4 %.
+    np.testing.assert_allclose(
+        table["forward"], 256.69 * np.exp(0.038 * table["years"]), rtol=0.008
+    )
+
+
+def test_barchart_and_the_spreadsheet(real_chains):
+    table = solved(real_chains, "barchart*", date="2025-09-08", expiry="2025-12-16")
+    assert table.height == 284
+    assert table["forward"][0] == pytest.approx(61.69, abs=0.02)
+    with pytest.raises(ChainError, match=r"(?s)--kind.*--expiry-unit.*--date.*--spot"):
+        solved(real_chains, "excel*")
+    assert (
+        solved(real_chains, "excel*", kind="call", spot=4522, rate=0, expiry_unit="days").height
+        == 642
+    )

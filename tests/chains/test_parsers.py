@@ -1,0 +1,86 @@
+"""No text makes a parser fail with anything but a ChainError."""
+
+import contextlib
+import datetime as dt
+import io
+
+import polars as pl
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from flashiv_numba import chains
+from flashiv_numba.chains._dates import parse_moment
+from flashiv_numba.chains._numbers import decimal_mark, parse_numbers
+from flashiv_numba.chains._symbols import parse_symbols
+
+PIECES = [
+    "2026",
+    "01",
+    "31",
+    "0",
+    "9" * 12,
+    "1e999",
+    *"-/.,: %$T+()'\"",
+    "Jan",
+    "PM",
+    "EST",
+    "C",
+    "P",
+    "XY",
+    "260320",
+    "00100000",
+    "٣",
+    "d",
+]
+texts = st.one_of(st.text(max_size=30), st.lists(st.sampled_from(PIECES), max_size=9).map("".join))
+columns = st.lists(texts, min_size=1, max_size=4).map(
+    lambda cells: pl.Series(cells, dtype=pl.String)
+)
+
+
+@given(columns)
+def test_numbers(cells):
+    with contextlib.suppress(chains.ChainError):
+        values, bad = parse_numbers(cells, decimal_mark([cells], None, False))
+        assert values.filter(bad).is_null().all()
+
+
+@given(st.integers(-(10**12), 10**12), st.sampled_from([",.", ".,", " ,", "'."]))
+def test_numbers_come_back(cents, marks):
+    cells = pl.Series([f"{cents / 100:,.2f}".translate(str.maketrans(",.", marks))])
+    assert parse_numbers(cells, decimal_mark([cells], None, False))[0][0] == cents / 100
+
+
+@given(texts, st.booleans())
+def test_dates(text, days_first):
+    found = parse_moment(text, days_first)
+    assert found is None or 1900 < found.year < 2200
+
+
+@given(
+    st.dates(dt.date(1990, 1, 1), dt.date(2060, 1, 1)),
+    st.sampled_from(["%d/%m/%y", "%d %B %Y", "%d%b%y", "%d-%b-%y", "%Y%m%d", "%Y-%m-%d"]),
+)
+def test_dates_come_back(day, spelling):
+    assert parse_moment(day.strftime(spelling), days_first=True).date() == day
+
+
+@given(columns)
+def test_symbols(cells):
+    found = parse_symbols(cells)
+    assert found.height == len(cells)
+    assert len({tuple(found[name].is_null()) for name in found.columns}) == 1
+
+
+@settings(max_examples=200)
+@given(st.lists(st.tuples(st.integers(0, 17), texts), max_size=3))
+def test_whole_files(damage):
+    cells = ["date", "expiry", "strike", "kind", "bid", "ask"]
+    for kind in "c", "p":
+        cells += ["2026-01-05", "2026-03-20", "100", kind, "3", "3.5"]
+    for n, text in damage:
+        cells[n] = text
+    data = "\n".join(",".join(cells[n : n + 6]) for n in (0, 6, 12))
+    with contextlib.suppress(chains.ChainError):
+        solved = chains.solve(chains.imply_forwards(chains.read(io.StringIO(data))))
+        assert solved["status"].null_count() == 0
