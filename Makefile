@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run test bench accuracy
+.PRECIOUS: $(VENV)/%.installed
+
+run: $(VENV)/chains.installed
+	$(BIN)/flashiv chain datasets/example_chain.csv --plot smile.png
+	@echo "wrote smile.png"
+
+test: $(VENV)/test.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# A missed target fails pytest, but only after the report has been written.
+bench: $(VENV)/peers.installed .benchmarks/accuracy.json
+	$(BIN)/pytest bench --benchmark-json .benchmarks/run.json --benchmark-quiet; \
+	status=$$?; $(BIN)/python -m bench.report && exit $$status
+
+accuracy: $(VENV)/bench.installed
+	$(BIN)/python -m bench.accuracy
+
+.benchmarks/accuracy.json: $(wildcard flashiv_numba/_*/*.py) | $(VENV)/bench.installed
+	$(BIN)/python -m bench.accuracy
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# One at a time, so that a peer that does not install is only skipped.
+$(VENV)/peers.installed: $(VENV)/bench.installed
+	for peer in $$($(BIN)/python -c 'import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["peers"])'); \
+	do $(PIP) $$peer || echo "skipped: $$peer did not install"; done
+	touch $@
+
+$(VENV)/%.installed: pyproject.toml | $(BIN)/python
+	$(PIP) --editable ".[$*]"
+	touch $@
