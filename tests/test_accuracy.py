@@ -32,6 +32,14 @@ def test_default_solver_on_random_points(rng):
     assert errors.mean() < 0.6
 
 
+def test_default_solver_where_an_ulp_is_smallest(rng):
+    """Just under a power of two, in the upper half, whose two Mills ratios add their errors."""
+    v = 2.0 ** rng.integers(1, 4, 1000) * rng.uniform(0.95, 1, 1000)
+    x, c = sweeps.priced(-(v / 2 - rng.uniform(0.2, 0.9, 1000)) * v, v, rng)
+    x, c = np.append(x, -5.957546594633337), np.append(c, 0.563689466880524)
+    assert oracle.total_vol_errors(x, c, normalised.total_vol(x, c)).max() <= 3
+
+
 @pytest.mark.parametrize("points", [sweeps.seams, sweeps.extremes])
 def test_branch_boundaries_and_extremes(method, points):
     x, c = points()

@@ -10,6 +10,9 @@ import pytest
 from datasets.oracle import ulps
 from datasets.sweeps import log_uniform
 from flashiv_numba._math import elementary, normal
+from flashiv_numba._math.coefficients import MILLS
+from flashiv_numba._math.mills import mills_map, mills_secant
+from flashiv_numba._math.polynomial import secant
 
 
 def compiled(kernel):
@@ -101,6 +104,22 @@ def test_ratios(rng, kernel, truth, bound):
     assert (
         worst(kernel, truth, [rng.uniform(0, 8, 3000), log_uniform(rng, 1e-9, 1e6, 1000)]) <= bound
     )
+
+
+def test_mills_secant(rng):
+    @numba.njit
+    def secant_of(z1, z2):
+        s1, s2 = mills_map(z1), mills_map(z2)
+        u2, u12 = secant(s1, s2, MILLS)
+        return mills_secant(z1, z2, s1, s2, u2, u12)
+
+    z1 = np.concatenate([rng.uniform(-0.68, 3, 1500), rng.uniform(3, 40, 500)])
+    with mp.workdps(60):
+        for near, far in zip(z1, np.abs(z1) + log_uniform(rng, 1e-10, 30, 2000), strict=True):
+            slope, slope_tail, ratio, ratio_tail = map(mp.mpf, secant_of(near, far))
+            near, far = mp.mpf(near), mp.mpf(far)
+            assert abs(slope + slope_tail - (mills(near) - mills(far)) / (far - near)) < 3e-16
+            assert abs(ratio + ratio_tail - mills(far)) < 2e-16 * (1 + abs(far))
 
 
 def test_quantile(rng):

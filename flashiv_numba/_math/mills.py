@@ -19,14 +19,14 @@ def mills_secant(
 ) -> Quadruple:
     """(R(z1) - R(z2))/(z2 - z1) and R(z2), each as a head and a tail, in either precision.
 
-    s1 and s2 come from `mills_map`, and the last two from `secant` on them. With MILLS, both
-    results are within 1.5e-16, absolute, which is the error that reaches the volatility.
+    s1 and s2 come from `mills_map`, and the last two from `secant` on them. With MILLS, they
+    are within 3e-16 and 2e-16·(1 + z2). It is the absolute error that reaches the volatility.
     """
     # The slope is 25·(1 + bend_slope)/(25 + spread). Take a first quotient, then its remainder.
     shrink = fma(s1, s2, like(s1, 1.0) - s1 - s2)
     slope = fma(bend_slope, shrink, shrink)
     spread = fma(z1, z2 + like(z1, 5.0), like(z1, 5.0) * z2)
     remainder = fma(-slope, spread, fma(bend_slope, 25.0, fma(slope, -25.0, 25.0)))
-    line = fma(s2, -5.0, MILLS_AT_0)
-    line_tail = fma(s2, -5.0, like(s2, MILLS_AT_0) - line) + like(s2, MILLS_AT_0_TAIL)
-    return slope, remainder * shrink * like(s1, 0.04), line, fma(bend, -5.0, line_tail)
+    fall = s2 + bend
+    far, far_tail = fma(fall, -5.0, MILLS_AT_0), fma((s2 - fall) + bend, -5.0, MILLS_AT_0_TAIL)
+    return slope, remainder * shrink * like(s1, 0.04), far, far_tail
