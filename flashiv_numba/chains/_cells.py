@@ -1,11 +1,14 @@
 """From a layout to one row for each option, with its numbers parsed and its symbol decoded."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import polars as pl
 
+from ._distinct import encode
 from ._layout import OVERFLOW, Column, Layout
 from ._messages import ChainError, note, shown
 from ._numbers import decimal_mark, parse_numbers, tidy
-from ._symbols import CRYPTO, kind_of, parse_symbols
+from ._symbols import CRYPTO, KINDS, kind_of, parse_symbols
 from ._synonyms import PRICES, words
 from ._titles import section_facts
 
@@ -16,13 +19,15 @@ _SUFFIX = r"(?i)^\s*([^a-z]*[0-9])\s*(C|P|CE|PE|call|put)\s*$"  # a strike such 
 _SUMMARY = r"(?i)^\W*(?:(?:sub|grand )?totals?|sum(?:me)?|average|mean)\b"
 
 
-def _distinct(cells: pl.Series, convert: dict[str | None, str | None]) -> pl.Series:
-    return cells.replace_strict(convert, default=None, return_dtype=pl.String)
-
-
 def _names(cells: pl.Series) -> pl.Series:
     """Text without its padding. NA and the like are tickers too, so they stay."""
-    return cells.cast(pl.String).str.strip_chars().replace("", None)
+    names = cells.cast(pl.String).str.strip_chars()
+    return names.replace("", None) if (names == "").any() else names
+
+
+def _decoded(cells: pl.Series) -> tuple[pl.Series, pl.DataFrame]:
+    symbols = _names(cells)
+    return symbols, parse_symbols(symbols)
 
 
 class Side:
@@ -44,42 +49,43 @@ class Side:
         self.faults: list[tuple[str, pl.Series, str]] = []  # field, mask, what was expected
 
     def parse(self, mark: str) -> None:
-        for field, cells in self.cells.items():
-            if field in _NUMBERS:
-                self.values[field], bad = parse_numbers(cells, mark)
-                self.faults.append((field, bad, "a number"))
-                if (
-                    self.columns[field].unit == "percent"
-                    and not cells.cast(pl.String).str.contains("%").any()
-                ):
-                    self.values[field] /= 100
-            elif field in ("root", "underlying", "symbol"):
-                self.values[field] = _names(cells)
-            elif field != "kind":
-                self.values[field] = cells.cast(pl.String)
-        self._parse_kind()
-        self._parse_symbol()
+        with ThreadPoolExecutor(1) as pool:  # Polars gives a lone column only one thread
+            symbols = (
+                pool.submit(_decoded, self.cells["symbol"]) if "symbol" in self.cells else None
+            )
+            for field, cells in self.cells.items():
+                if field in _NUMBERS:
+                    self._parse_number(field, mark)
+                elif field in ("root", "underlying"):
+                    self.values[field] = _names(cells)
+                elif field not in ("kind", "symbol"):
+                    self.values[field] = cells.cast(pl.String)
+            self._parse_kind()
+        if symbols:
+            self._merge_symbols(*symbols.result())
+
+    def _parse_number(self, field: str, mark: str) -> None:
+        cells = self.cells[field]
+        self.values[field], bad = parse_numbers(cells, mark)
+        self.faults.append((field, bad, "a number"))
+        percent = self.columns[field].unit == "percent"
+        if percent and not cells.cast(pl.String).str.contains("%").any():
+            self.values[field] /= 100
 
     def _parse_kind(self) -> None:
         cells = self.cells.get("kind", self.suffixes)
         if cells is None:
             return
-        cells = cells.cast(pl.String)
         flag = "kind" in self.columns and "".join(words(self.columns["kind"].header)) == "iscall"
-        distinct = cells.unique()
-        texts = {cell: text for cell, text in zip(distinct, tidy(distinct), strict=True) if text}
-        kinds = {cell: kind_of(text, flag) for cell, text in texts.items()}
-        self.values["kind"] = _distinct(cells, kinds)
-        unknown = [cell for cell, kind in kinds.items() if kind is None]
-        self.faults.append(
-            ("kind", cells.is_in(unknown).fill_null(False), "call or put (see --kind)")
-        )
+        texts, rows = encode(cells)
+        texts = tidy(texts)
+        kinds = pl.Series([text and kind_of(text, flag) for text in texts], dtype=KINDS)
+        self.values["kind"] = kinds.gather(rows)
+        unknown = (kinds.is_null() & texts.is_not_null()).gather(rows).fill_null(False)
+        self.faults.append(("kind", unknown, "call or put (see --kind)"))
 
-    def _parse_symbol(self) -> None:
-        if "symbol" not in self.values:
-            return
-        symbols = self.values["symbol"]
-        found = parse_symbols(symbols)
+    def _merge_symbols(self, symbols: pl.Series, found: pl.DataFrame) -> None:
+        self.values["symbol"] = symbols
         if "strike" not in self.values:
             bad = found["strike"].is_null() & symbols.is_not_null()
             self.faults.append(("symbol", bad, "a known form of option symbol"))
@@ -182,7 +188,7 @@ def options(layout: Layout, decimal: str | None) -> tuple[pl.DataFrame, str]:
     for side in sides:
         frame = pl.DataFrame(side.values | sections).with_row_index("line", first_line)
         if side.name in ("call", "put"):
-            frame = frame.with_columns(kind=pl.lit(side.name))
+            frame = frame.with_columns(kind=pl.lit(side.name, KINDS))
         frames.append(frame.filter(kept))
     table = pl.concat(frames, how="diagonal")
     return (table.sort("line", maintain_order=True) if len(frames) > 1 else table), mark

@@ -7,12 +7,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
-from ._dates import Moments, day_first, parse_moment, parse_moments
+from ._dates import DAY, Moments, day_first, parse_moment, parse_moments
 from ._messages import ChainError, Problems, note, shown
 from ._numbers import parse_numbers, tidy
 from ._options import Options
 
-_DAY = 86_400_000_000  # microseconds
 _CLOCK = r"(?i)^\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*[a-z]{0,4}\s*$"
 _TERM = r"(?i)^(.*\d)\s*(d|days?|y|yrs?|years?)$"
 _NO_DATE = (
@@ -188,11 +187,8 @@ def timing(
         )
     if quote_cells is None and years is None:
         problems.append(_NO_DATE)
-    dated = [
-        c.filter(c.str.contains(r"^\D*\d\d?[-/.]")).unique(maintain_order=True)
-        for c in (quote_cells, expiry_cells)
-        if c is not None
-    ]
+    texts = [c.rle().struct["value"] for c in (quote_cells, expiry_cells) if c is not None]
+    dated = [c.filter(c.str.contains(r"^\D*\d\d?[-/.]")).unique(maintain_order=True) for c in texts]
     with problems.collect():
         order = day_first((text for cells in dated for text in cells), options.date_order)
         quote = (
@@ -210,7 +206,7 @@ def timing(
     nothing = pl.Series([None], dtype=pl.Datetime("us"))
     quoted = quote.wall if quote else nothing
     if years is not None:
-        maturity = (years * 365 * _DAY).round().cast(pl.Int64, strict=False)
+        maturity = (years * 365 * DAY).round().cast(pl.Int64, strict=False)
         ends = expiry.wall if expiry else (quoted.cast(pl.Int64) + maturity).cast(pl.Datetime("us"))
         ends = ends.set(~ends.is_between(dt.datetime(1900, 1, 1), dt.datetime(2200, 1, 1)), None)
     else:
@@ -219,7 +215,7 @@ def timing(
             quote, expiry, options, "crypto" in table.columns and table["crypto"].any()
         )
         years, ends = (
-            pl.Series((maturity - start).to_numpy() / (365 * _DAY)).fill_nan(None),
+            pl.Series((maturity - start).to_numpy() / (365 * DAY)).fill_nan(None),
             expiry.wall,
         )
         if named and not (years > 0).all():

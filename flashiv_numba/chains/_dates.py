@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 from dateutil import parser
 
+from ._distinct import encode
 from ._messages import ChainError, note, shown
 from ._numbers import tidy
 
@@ -28,6 +29,7 @@ _NUMERIC_DAY = re.compile(
     r"(?<![\d:./-])(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d/-]|\.\d)", re.A
 )
 _COMPACT = re.compile(r"\b(\d{1,2})([A-Za-z]{3})(\d{4}|\d{2})\b", re.A)
+DAY = 86_400_000_000  # microseconds
 _EPOCH = dt.datetime(1970, 1, 1)
 _MANY = 5000  # distinct values, beyond which the common spellings are parsed in bulk
 
@@ -42,7 +44,7 @@ class Moments(NamedTuple):
     @property
     def timed(self) -> bool:
         """A column that is all midnights is a column of dates."""
-        return bool((self.wall != self.wall.dt.truncate("1d")).any())
+        return bool((self.wall.cast(pl.Int64) % DAY != 0).any())
 
 
 def day_first(texts: Iterable[str], order: str | None) -> bool:
@@ -143,7 +145,7 @@ def _in_bulk(text: pl.Series) -> Moments | None:
 
 
 def parse_moments(cells: pl.Series, days_first: bool, what: str, flag: str) -> Moments:
-    distinct = cells.unique(maintain_order=True)
+    distinct, rows = encode(cells)
     if len(distinct) > _MANY and (moments := _in_bulk(cells.cast(pl.String))):
         return moments
     walls, offsets, zone = [], [], None
@@ -155,9 +157,6 @@ def parse_moments(cells: pl.Series, days_first: bool, what: str, flag: str) -> M
         walls.append(found and found.replace(tzinfo=None))
         offsets.append(None if offset is None else int(offset.total_seconds()))
         zone = zone or getattr(found and found.tzinfo, "key", None)
-    rows = cells.replace_strict(
-        distinct, pl.int_range(len(distinct), eager=True), return_dtype=pl.Int64
-    )
     return Moments(
         pl.Series(walls, dtype=pl.Datetime("us")).gather(rows),
         pl.Series(offsets, dtype=pl.Int64).gather(rows),

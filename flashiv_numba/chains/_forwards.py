@@ -1,5 +1,7 @@
 """A forward and a discount for each underlying, root, quote time and expiry."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import polars as pl
 
@@ -16,6 +18,27 @@ _FITTED = dict.fromkeys(("forward", "discount", "american"), pl.Float64)
 SOURCES = pl.Enum(["given", "parity", "parity, less early exercise", "spot and rate"])
 
 
+def _matched(rows: pl.DataFrame, value: str) -> pl.DataFrame:
+    """A call and a put for each strike that has both, in order of group and strike."""
+    group, strike, kind, price = map(pl.col, ("group", "strike", "kind", value))
+    rows = rows.select(group, strike, kind, price, "spread").filter(
+        *(n.is_between(0, np.inf, closed="none") for n in (price, strike)), kind.is_not_null()
+    )
+    same = group == group.shift()
+    if rows.select(((group < group.shift()) | (same & (strike < strike.shift()))).any()).item():
+        rows = rows.sort(group, strike, maintain_order=True)
+    ends = rows.select((same & (strike == strike.shift()) & (kind != kind.shift())).arg_true())
+    second, first = rows[ends.to_series()], rows[ends.to_series() - 1]
+    is_call = second["kind"] == "call"
+    return second.select(
+        group,
+        strike,
+        call=second[value].zip_with(is_call, first[value]),
+        put=first[value].zip_with(is_call, second[value]),
+        spread=first["spread"] + second["spread"],
+    ).filter(group.ne_missing(group.shift(-1)) | (strike != strike.shift(-1)))
+
+
 def _pairs(quotes: pl.DataFrame, clock: pl.Expr) -> tuple[pl.Series, pl.DataFrame]:
     """Each row's group, and the call and put that share each strike of a group."""
     keys = quotes.select(*_CHAIN, clock)
@@ -23,28 +46,11 @@ def _pairs(quotes: pl.DataFrame, clock: pl.Expr) -> tuple[pl.Series, pl.DataFram
     heads = keys.filter(runs.diff().fill_null(1) != 0).with_row_index("group")
     group = heads.select(pl.col("group").min().over(keys.columns)).to_series().gather(runs)
     rows = quotes.select("strike", "kind", "price", mid=MID, spread=pl.col("ask") - pl.col("bid"))
-    rows = rows.with_columns(group=group).filter(
-        pl.col("strike").is_between(0, np.inf, closed="none")
-    )
+    rows = rows.with_columns(group=group)
 
-    def matched(rows: pl.DataFrame, value: str) -> pl.DataFrame:
-        rows = rows.filter(pl.col(value).is_between(0, np.inf, closed="none"))
-        calls, puts = (
-            rows.filter(pl.col("kind") == kind).select(
-                "group", "strike", "spread", pl.col(value).alias(kind)
-            )
-            for kind in ("call", "put")
-        )
-        if not puts.select(pl.struct("group", "strike").hash().n_unique() == pl.len()).item():
-            puts = puts.unique(["group", "strike"], keep="last")
-        pairs = calls.join(puts, ["group", "strike"])
-        return pairs.select(
-            "group", "strike", "call", "put", pl.col("spread") + pl.col("spread_right")
-        )
-
-    sided = matched(rows, "mid")
-    rest = matched(rows.filter(~pl.col("group").is_in(sided["group"].unique().implode())), "price")
-    return group, pl.concat([sided, rest.with_columns(spread=pl.lit(None, pl.Float64))])
+    sided = _matched(rows, "mid")
+    rest = _matched(rows.filter(~pl.col("group").is_in(sided["group"].unique().implode())), "price")
+    return group, sided.merge_sorted(rest.with_columns(spread=pl.lit(None, pl.Float64)), "group")
 
 
 def _snapshots(quotes: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
@@ -65,39 +71,41 @@ def _near_the_money(pairs: pl.DataFrame) -> tuple[np.ndarray, _parity.Pairs]:
     """The groups, and for each a row of its pairs nearest the money, by strike."""
     call, put, strike = pl.col("call"), pl.col("put"), pl.col("strike")
     closest = (call - put).abs()
-    near = pairs.group_by("group").agg(
+    near = pairs.group_by("group", maintain_order=True).agg(
+        count=pl.len().cast(pl.Int64),
         level=(strike + call - put).bottom_k_by(closest, 5).median(),
         straddle=(call + put).bottom_k_by(closest, 5).median(),
     )
-    distance = (strike - pl.col("level")).abs()
-    ranked = (
-        pairs.join(near, "group")
-        .with_columns(distance=distance)
-        .sort("group", "distance", "strike")
-    )
-    rank = pl.int_range(pl.len()).over("group")
-    inside = (rank < _FEWEST_PAIRS) | (
-        (rank < _MOST_PAIRS) & (distance < _NEAR * pl.col("straddle"))
-    )
-    chosen = ranked.filter(inside).sort("group", "strike")
-    groups, first, row = np.unique(
-        chosen["group"].to_numpy(), return_index=True, return_inverse=True
-    )
-    place = np.arange(chosen.height) - first[row]
-    matrices = np.full((4, len(groups), place.max(initial=0) + 1), np.nan)
-    matrices[:, row, place] = chosen.select(_parity.Pairs._fields).to_numpy().T
-    return groups, _parity.Pairs(*matrices)
+    groups, count, level, straddle = (column.to_numpy()[:, None] for column in near)
+    columns = [pairs[name].to_numpy() for name in _parity.Pairs._fields]
+    start, strikes = count.cumsum(0) - count, columns[0]
+    below = np.add.reduceat(strikes < np.repeat(level, count[:, 0]), start[:, 0], dtype=int)[
+        :, None
+    ]
+    # The strikes are in order, so the nearest lie in one stretch around the level.
+    places = below + np.arange(-_MOST_PAIRS, _MOST_PAIRS)
+    distance = np.abs(strikes.take(start + places, mode="clip") - level)
+    distance[(places < 0) | (places >= count)] = np.inf
+    ranked = np.sort(distance, axis=1)
+    reach = np.clip(_NEAR * straddle, ranked[:, [_FEWEST_PAIRS - 1]], ranked[:, [_MOST_PAIRS - 1]])
+    inside = (distance <= reach) & (distance < np.inf)
+    size = inside.sum(1, keepdims=True)
+    steps = np.arange(size.max(initial=1))
+    rows = start + places[:, :1] + inside.argmax(1, keepdims=True) + steps
+    chosen = (np.where(steps < size, column.take(rows, mode="clip"), np.nan) for column in columns)
+    return groups[:, 0], _parity.Pairs(*chosen)
 
 
 def _from_parity(quotes: pl.DataFrame, given_discount: pl.Series) -> pl.DataFrame:
     """The columns forward, discount and american, row for row. Null where there is no sound fit."""
     group, pairs = _snapshots(quotes)
     groups, near = _near_the_money(pairs)
-    first = np.unique(group.to_numpy(), return_index=True)
-    rows = first[1][np.searchsorted(first[0], groups)]
+    rows = np.empty(group.to_numpy().max(initial=0) + 1, int)
+    rows[group.to_numpy()] = np.arange(len(group))  # any one row of each group
+    fits, rows = np.full((3, len(rows)), np.nan), rows[groups]
     years, known = quotes["years"].to_numpy()[rows], given_discount.to_numpy()[rows]
-    fits = np.full((3, int(first[0][-1]) + 1), np.nan)
-    for start in range(0, len(groups), _BATCH):
+
+    def fit(start: int) -> None:
         part = slice(start, start + _BATCH)
         batch = _parity.Pairs(*(matrix[part] for matrix in near))
         forward, discount, american = _parity.fit(batch, np.nan_to_num(years[part]), known[part])
@@ -108,6 +116,9 @@ def _from_parity(quotes: pl.DataFrame, given_discount: pl.Series) -> pl.DataFram
             & (years[part] > 0)
         )
         fits[:, groups[part]] = np.where(sound, [forward, discount, american], np.nan)
+
+    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+        list(pool.map(fit, range(0, len(groups), _BATCH)))
     if lone := int(((np.isfinite(near.strike).sum(1) == 1) & np.isnan(known) & (years > 0)).sum()):
         note(
             f"{lone:,} expiry(ies) have one pair only, so their discount is taken as 1 "

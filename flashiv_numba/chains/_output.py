@@ -4,6 +4,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -44,27 +45,35 @@ def replacing(path: Any) -> Iterator[BinaryIO]:
         draft.unlink(missing_ok=True)
 
 
-def _inert(table: pl.DataFrame) -> pl.DataFrame:
+def _inert(cells: pl.Series) -> pl.Series:
     """An apostrophe makes a spreadsheet show as text what it would take for a formula."""
     risky = r"^\s*[=+\-@＝＋－＠]|^[\t\r]"
-    names = [
-        n
-        for n, kind in table.schema.items()
-        if kind == pl.String and table[n].str.contains(risky).any()
-    ]
-    return table.with_columns(pl.col(name).str.replace(risky, "'$0") for name in names)
+    return cells.str.replace(risky, "'$0") if cells.str.contains(risky).any() else cells
+
+
+def _prepared(cells: pl.Series) -> pl.Series:
+    """Text made inert, and what stays the same over an expiry spelled once for all its rows."""
+    if cells.dtype in (pl.String, pl.Categorical):
+        cells = cells.cast(pl.String)
+    elif not (cells.dtype.is_temporal() or cells.dtype.is_float()):
+        return cells
+    runs = cells.rle_id() if 8 * cells.head(800).rle().len() < min(len(cells), 800) else None
+    values = cells if runs is None else cells.rle().struct["value"].alias(cells.name)
+    if values.dtype == pl.String:
+        values = _inert(values)
+    elif values.dtype == pl.Datetime:
+        values = values.dt.to_string("%FT%T%.f")
+    return values if runs is None else values.cast(pl.String).gather(runs)
 
 
 def write_text(
     table: pl.DataFrame, stream: Any, separator: str = ",", advance: Callable[[int], Any] = int
 ) -> None:
-    table = _inert(table)
-    for start in range(0, max(table.height, 1), _ROWS_AT_A_TIME):
-        part = table.slice(start, _ROWS_AT_A_TIME)
-        part.write_csv(
-            stream, separator=separator, include_header=start == 0, datetime_format="%FT%T%.f"
-        )
-        advance(part.height)
+    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+        for start in range(0, max(table.height, 1), _ROWS_AT_A_TIME):
+            part = pl.DataFrame(list(pool.map(_prepared, table.slice(start, _ROWS_AT_A_TIME))))
+            part.write_csv(stream, separator=separator, include_header=start == 0)
+            advance(part.height)
 
 
 def write(solved: pl.DataFrame, path: Any, *, advance: Callable[[int], Any] = int) -> None:

@@ -12,7 +12,7 @@ from ._numbers import parse_numbers
 from ._options import Options
 from ._sheets import sheets
 from ._source import load
-from ._symbols import kind_of
+from ._symbols import KINDS, kind_of
 from ._synonyms import PRICES
 from ._titles import date_in_name, title_facts
 
@@ -29,7 +29,7 @@ def _kinds(table: pl.DataFrame, facts: dict[str, str], options: Options) -> pl.E
     if "kind" in table.columns and table["kind"].is_not_null().any():
         if given and (table["kind"] != given).any():
             raise ChainError(f"--kind {given} contradicts the file, which says each option's kind")
-        return pl.col("kind").fill_null(pl.lit(given, pl.String))
+        return pl.col("kind").fill_null(pl.lit(given, KINDS))
     if given:
         return pl.lit(given)
     if "section_kind" in table.columns or "kind" in facts:
@@ -84,6 +84,14 @@ def _check_rates(table: pl.DataFrame, options: Options) -> None:
                 f"the {name} column holds {large[0]:g}, which may be in percent: "
                 f"give --{flag} as a decimal, or put % in its header"
             )
+
+
+def _can_have_forward(table: pl.DataFrame) -> bool:
+    given = {name for name in _LEVELS if table[name].is_not_null().any()}
+    paired = "kind" in table.columns and table["kind"].drop_nulls().n_unique() == 2
+    return (
+        paired or "forward" in given or given >= {"spot", "rate"} or given >= {"spot", "discount"}
+    )
 
 
 def read(source: Any, **options: Any) -> pl.DataFrame:
@@ -146,19 +154,14 @@ def read(source: Any, **options: Any) -> pl.DataFrame:
         with problems.collect():
             if _prices.in_coin(table, given, any(units.get(field) == "coin" for field in PRICES)):
                 table = _prices.to_cash(table)
-    one_kind = "kind" not in table.columns or table["kind"].drop_nulls().n_unique() < 2
-    carried = (
-        table["spot"].is_not_null().any()
-        and (table["rate"].is_not_null() | table["discount"].is_not_null()).any()
-    )
-    if problems and one_kind and table["forward"].is_null().all() and not carried:
+    if problems and not _can_have_forward(table):
         problems.append(NO_FORWARD)  # alone, it is for `imply_forwards` to say
     problems.stop()
     return table.select(
         pl.coalesce("root", "underlying").alias("root"),
         "expiry",
         "strike",
-        pl.col("kind").cast(pl.Enum(["call", "put"])),
+        pl.col("kind").cast(KINDS),
         "years",
         "price",
         "bid",

@@ -2,8 +2,10 @@
 
 import polars as pl
 
+from ._distinct import encode
 from ._synonyms import SIDES
 
+KINDS = pl.Enum(["call", "put"])
 _ROOT = r"(?P<root>[A-Z][A-Z0-9./]*?)"
 _STRIKE = r"(?P<strike>[0-9]+(?:[.D][0-9]+)?)"
 _KIND = r"(?P<kind>C|P)(?:ALL|UT|E)?"
@@ -28,6 +30,7 @@ CRYPTO = r"^[A-Za-z0-9_-]+-[0-9A-Za-z]+-[0-9.d]+-[CP]"
 
 
 def _fields(text: pl.Series, pattern: str, day_format: str, divisor: float) -> pl.DataFrame:
+    text = text.str.strip_chars().str.to_uppercase()
     day, kind = pl.col("day"), pl.col("kind")
     if pattern == _CBOE:
         day += kind.replace_strict(
@@ -41,16 +44,29 @@ def _fields(text: pl.Series, pattern: str, day_format: str, divisor: float) -> p
         .select(
             "root",
             expiry=day.str.to_date(day_format, strict=False),
-            kind=pl.when(puts).then(pl.lit("put")).when(~puts).then(pl.lit("call")),
+            kind=pl.when(puts).then(pl.lit("put")).when(~puts).then(pl.lit("call")).cast(KINDS),
             strike=(strike / divisor).round(9),
         )
     )
     return fields.select(pl.when(pl.col("expiry").is_not_null()).then(pl.all()))
 
 
+def _occ(cells: pl.Series) -> pl.DataFrame:
+    """OCC symbols may all differ, but their two halves do not. Each half is read in a whole one."""
+    (heads, head), (tails, tail) = encode(cells.str.head(-9)), encode(cells.str.tail(9))
+    left = _fields(heads + "C00000000", *_FORMS[0]).select(pl.col("root", "expiry").gather(head))
+    right = _fields("A000101" + tails, *_FORMS[0]).select(pl.col("kind", "strike").gather(tail))
+    return left.hstack(right)
+
+
 def parse_symbols(cells: pl.Series) -> pl.DataFrame:
     """The columns root, expiry, kind and strike, all null where a cell is no option symbol."""
-    text = cells.cast(pl.String).str.strip_chars().str.to_uppercase()
+    cells = cells.cast(pl.String)
+    if len(cells) > 1000 and not _occ(cells.drop_nulls().head(50))["expiry"].has_nulls():
+        found = _occ(cells)
+        if found["expiry"].null_count() == found["strike"].null_count() == cells.null_count():
+            return found
+    text, rows = encode(cells)
     first, *others = (*_FORMS, (_CBOE, "%y%d%m", 1))
     found = _fields(text, *first)
     for form in others:
@@ -59,11 +75,11 @@ def parse_symbols(cells: pl.Series) -> pl.DataFrame:
             break
         more = _fields(text, *form)
         found = found.select(pl.col(name).fill_null(more[name]) for name in found.columns)
-    return found
+    return found.select(pl.all().gather(rows))
 
 
 def kind_of(text: str, flag: bool = False) -> str | None:
-    """ "call" or "put". Only a column that says it `flag`s calls may hold true and false, or 0."""
+    """Call or put. Only a column that says it `flag`s calls may hold true and false, or 0."""
     word = text.strip().casefold().removesuffix(" option").removeprefix("+").removesuffix(".0")
     truths = (
         {"true": "call", "false": "put", "0": "put", "yes": "call", "no": "put"} if flag else {}

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 # Within a field, an earlier name wins. Names are written without spaces or decorations.
@@ -101,6 +102,7 @@ def _lookup(parts: list[str]) -> tuple[str, int, str] | None:
     return None
 
 
+@lru_cache(4096)
 def meaning(header: str) -> Header | None:
     """The field that a header names, whatever its case, spacing, brackets and decorations."""
     parts = words(header)

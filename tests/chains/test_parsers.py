@@ -84,3 +84,12 @@ def test_whole_files(damage):
     with contextlib.suppress(chains.ChainError):
         solved = chains.solve(chains.imply_forwards(chains.read(io.StringIO(data))))
         assert solved["status"].null_count() == 0
+
+
+def test_many_symbols_read_as_each_does_alone():
+    occ = [f"R{n % 7}260{1 + n % 9}20{'CP'[n % 2]}{n * 500:08}" for n in range(1500)]
+    for odd in [None], ["btc-27mar26-90000-p"], ["XY261320C00100000"], ["XY260320C0010000X"]:
+        cells = pl.Series([*occ, *odd])
+        alone = pl.concat(parse_symbols(cells.slice(n, 500)) for n in range(0, len(cells), 500))
+        assert parse_symbols(cells).equals(alone)
+    assert alone.row(3) == ("R3", dt.date(2026, 4, 20), "put", 1.5)
