@@ -118,7 +118,8 @@ def lets_be_rational(x: float, c: float, q: float) -> tuple[float, bool]:
     eta = 0.0
     for _ in range(2):
         v, eta = _iterate(-x, c, q, v, objective)
-    return v, (abs(eta) < SETTLED) & (v > 0.0)
+    # With |x| in the hundreds, the same last step leaves more.
+    return v, (abs(eta) * max(1.0, v / 8.0) < SETTLED) & (v > 0.0)
 
 
 STAGES = (
