@@ -27,6 +27,10 @@ def mills(z):
     return mp.ncdf(-z) / mp.npdf(z)
 
 
+def loss(z):
+    return 1 - z * mills(z)
+
+
 def worst(kernel, truth, points, error=ulps):
     function = compiled(kernel)
     with mp.workdps(60):
@@ -98,7 +102,7 @@ def test_fast_erfcx_has_the_error_that_the_paper_gives():
 
 @pytest.mark.parametrize(
     ("kernel", "truth", "bound"),
-    [(normal.mills, mills, 4), (normal.loss_ratio, lambda z: 1 - z * mills(z), 3)],
+    [(normal.mills, mills, 6), (normal.loss_ratio, loss, 3), (normal.quick_loss, loss, 6)],
 )
 def test_ratios(rng, kernel, truth, bound):
     assert (

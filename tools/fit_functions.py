@@ -49,13 +49,41 @@ def solve(fit: Fit) -> tuple[list[float], float]:
     return found, float(mp.norm(left, mp.inf))
 
 
+def solve_rational(
+    target: Callable[[Real], Real], top: int, bottom: int
+) -> tuple[list[float], list[float], float]:
+    """P/Q of these degrees for z ≥ 0, with Q(0) = 1, and its worst relative error.
+
+    Least squares on P - f·Q, each time weighted by the last Q (Sanathanan and Koerner).
+    """
+    nodes = [4 * mp.tan(mp.pi / 2 * (i + mp.mpf(0.5)) / NODES) ** 2 for i in range(NODES)]
+    values = list(map(target, nodes))
+    q = [(1 + z / 3) ** bottom for z in nodes]
+    for _ in range(4):
+        terms = [
+            [*(z**n / f for n in range(top + 1)), *(-(z**n) for n in range(1, bottom + 1))]
+            for z, f in zip(nodes, values, strict=True)
+        ]
+        basis = mp.diag([1 / weight for weight in q]) * mp.matrix(terms)
+        found = list(
+            mp.lu_solve(basis.T * basis, basis.T * mp.matrix([1 / weight for weight in q]))
+        )
+        ps, qs = [*map(float, found[: top + 1])], [1.0, *map(float, found[top + 1 :])]
+        p, q = ([mp.fdot(row, (z**n for n in range(len(row)))) for z in nodes] for row in (ps, qs))
+    return ps, qs, float(max(abs(a / b / f - 1) for a, b, f in zip(p, q, values, strict=True)))
+
+
 def erfcx(z: Real) -> Real:
     return mp.exp(z * z) * mp.erfc(z)
 
 
+def mills(z: Real) -> Real:
+    return mp.sqrt(mp.pi / 2) * erfcx(z / mp.sqrt(2))
+
+
 def loss_ratio(z: Real) -> Real:
     """1 - z·R(z), which is -R'(z), for the Mills ratio R."""
-    return 1 - z * mp.sqrt(mp.pi / 2) * erfcx(z / mp.sqrt(2))
+    return 1 - z * mills(z)
 
 
 def _mills_bend(s: Real) -> Real:
@@ -141,6 +169,10 @@ FITS = (
         weight=lambda s: (s + 1) ** -1.5,
     ),
 )
+RATIONALS = (
+    ("MILLS_RATIONAL", "R(z)", mills, (10, 11)),
+    ("LOSS_RATIONAL", "1 - z·R(z)", loss_ratio, (10, 12)),
+)
 
 
 def main() -> None:
@@ -151,6 +183,10 @@ def main() -> None:
             low, high = fit.interval
             note = f"{fit.meaning}\nOn [{low:.4g}, {high:.4g}], to {error:.1e}."
             tables.append((fit.name, note, tuple(values)))
+        for name, meaning, target, degrees in RATIONALS:
+            top, bottom, error = solve_rational(target, *degrees)
+            note = f"{meaning}, as a numerator and a denominator.\nFor z ≥ 0, to {error:.1e}."
+            tables.append((name, note, (tuple(top), tuple(bottom))))
     write_module("_math/coefficients.py", "tools/fit_functions.py", tables)
 
 

@@ -29,7 +29,7 @@ _STATUSES = tuple(Status)
 _UNSHARED = 2 * threading.ROWS_PER_THREAD
 
 
-def _chain(routine: Routine, numbers: tuple[Any, ...], kind: Any, sign: Any) -> Any:
+def _chain(routine: Routine, numbers: tuple[Any, ...], kind: Any, sign: Any, alone: Any) -> Any:
     """(rows, columns, kinds) if the arguments are 1-D float64 arrays and plain numbers."""
     rows, columns = -1, []
     for number in numbers:
@@ -43,7 +43,7 @@ def _chain(routine: Routine, numbers: tuple[Any, ...], kind: Any, sign: Any) -> 
             columns.append(array((number,), FLOAT))
         else:
             return None
-    if not 0 < rows < _UNSHARED:
+    if rows <= 0 or (rows >= _UNSHARED and not alone):
         return None
     if sign:
         return rows, tuple(columns), _ONE_KIND[sign] if routine.has_kind else NO_BYTES
@@ -88,7 +88,8 @@ def evaluate(
             report(routine, tally_of_row(code, (*numbers, sign)), (), on_error, return_status)
         return (vol, _STATUSES[code]) if return_status else vol
 
-    if out is None and threads in (None, 1) and (chain := _chain(routine, numbers, kind, sign)):
+    plain = out is None and threads in (None, 1)
+    if plain and (chain := _chain(routine, numbers, kind, sign, threads)):
         rows, columns, kinds = chain
         if not routine.solves:
             outputs = tuple([empty(rows) for _ in routine.outputs])

@@ -58,14 +58,26 @@ def rough_log(x: float) -> float:
 
 
 @kernel
-def exp_parts(a: float, b: float, head: float, tail: float) -> Pair:
-    """(p, k) with exp(a·b + head + tail) = (1 + p)·2^k, and no rounding of a·b.
+def reduced(a: float, b: float, head: float, tail: float) -> Pair:
+    """(r, k) with a·b + head + tail = r + k·ln 2, and no rounding of a·b.
 
     `head` has at most 32 bits after the point, and `tail` is under 1e-6.
     """
     k = fma(fma(a, b, head), 1.0 / LN2, _ROUNDER) - _ROUNDER
-    r = fma(a, b, fma(k, -LN2_HEAD, head)) + fma(k, -LN2_TAIL, tail)
-    return fma(r * r, polynomial(r, EXP), r), k
+    return fma(a, b, fma(k, -LN2_HEAD, head)) + fma(k, -LN2_TAIL, tail), k
+
+
+@kernel
+def growth(r: float) -> float:
+    """e^r - 1, for an r from `reduced`."""
+    return fma(r * r, polynomial(r, EXP), r)
+
+
+@kernel
+def exp_parts(a: float, b: float, head: float, tail: float) -> Pair:
+    """(p, k) with exp(a·b + head + tail) = (1 + p)·2^k."""
+    r, k = reduced(a, b, head, tail)
+    return growth(r), k
 
 
 @kernel

@@ -2,8 +2,8 @@
 
 import math
 
-from .coefficients import ERFCX, LOSS_RATIO
-from .elementary import Pair, exp_parts, log
+from .coefficients import ERFCX, LOSS_RATIO, LOSS_RATIONAL, MILLS_RATIONAL
+from .elementary import Pair, exp_parts, growth, log, reduced
 from .jit import kernel
 from .polynomial import polynomial
 from .primitives import fma, lesser, power_of_two, powers_of_two, select
@@ -32,18 +32,21 @@ _TAIL_Q = (1.0, 3.754408661907416, 2.445134137142996, 0.3224671290700398, 0.0077
 
 
 @kernel
-def density_parts(z: float) -> Pair:
-    """(p, k) with φ(z) = (1 + p)·2^k, for |z| up to FAR."""
-    return exp_parts(z, -0.5 * z, -_LOG_ROOT_HEAD, -_LOG_ROOT_TAIL)
+def density_scales(z: float) -> tuple[float, float, float]:
+    """(power, scale, lift) with φ(z) = e^power·scale·lift, for any z.
+
+    Applied one at a time, the last two do not underflow before their product with a price would.
+    """
+    size = lesser(abs(z), 53.2)
+    power, k = reduced(size, -0.5 * size, -_LOG_ROOT_HEAD, -_LOG_ROOT_TAIL)
+    scale, lift = powers_of_two(k)
+    return power, select(size < 53.2, scale, 0.0), lift
 
 
 @kernel
-def density_factors(z: float) -> Pair:
-    """Two factors of φ(z), for any z. Applied one at a time, neither underflows before its time."""
-    size = lesser(abs(z), 53.2)
-    p, k = density_parts(size)
-    first, second = powers_of_two(k)
-    return select(size < 53.2, fma(first, p, first), 0.0), second
+def scaled_density(power: float, scale: float) -> float:
+    """φ(z)/lift. It is apart from `density_scales` because two short passes beat one long one."""
+    return fma(scale, growth(power), scale)
 
 
 @kernel
@@ -97,9 +100,15 @@ def fast_erfcx_right(z: float) -> float:
 
 @kernel
 def mills(z: float) -> float:
-    """The Mills ratio R(z) = Φ(-z)/φ(z), for z ≥ 0. Within 4 ulp."""
-    head, tail = erfcx_parts(SQRT_HALF * z)
-    return MILLS_AT_0 * (head + tail)
+    """The Mills ratio R(z) = Φ(-z)/φ(z), for z ≥ 0. Within 6 ulp, up to z = 1e20."""
+    z = lesser(z, 1e20)
+    return polynomial(z, MILLS_RATIONAL[0]) / polynomial(z, MILLS_RATIONAL[1])
+
+
+@kernel
+def quick_loss(z: float) -> float:
+    """`loss_ratio` at half the cost, for z from 0 to FAR. Within 6 ulp."""
+    return polynomial(z, LOSS_RATIONAL[0]) / polynomial(z, LOSS_RATIONAL[1])
 
 
 @kernel

@@ -5,7 +5,7 @@ At a = 37, one rounding of a would cost 1,400 ulp, so those of σ√T, F - K and
 
 from .._math.elementary import two_sum
 from .._math.jit import Stage, kernel
-from .._math.normal import FAR, density_factors, loss_ratio
+from .._math.normal import FAR, density_scales, quick_loss, scaled_density
 from .._math.primitives import fma, greater, lesser, select
 from .black import premium, total_vol
 from .screening import bachelier_priceable
@@ -37,13 +37,13 @@ def deviations(m: float, m_tail: float, v: float) -> tuple[float, float]:
 @kernel
 def shape(a: float, m_lost: float) -> tuple[float, float]:
     """(slope, tail): the price over φ(a) is v·slope + tail."""
-    slope = loss_ratio(a)
+    slope = quick_loss(a)
     return slope, (slope - 1.0) * (m_lost / greater(a, 1e-3))  # the derivative in m is -R(a)
 
 
 @kernel
-def _density(a: float) -> tuple[float, float]:
-    return density_factors(a)
+def _scales(a: float) -> tuple[float, float, float]:
+    return density_scales(a)
 
 
 @kernel
@@ -58,7 +58,8 @@ PRICE = (
     Stage(gap_size, "m m_tail"),
     Stage(deviations, "a m_lost", joined=True),
     Stage(shape, "slope tail"),
-    Stage(_density, "density lift"),
-    Stage(_value, "value"),
+    Stage(_scales, "power scale lift"),
+    Stage(scaled_density, "density"),
+    Stage(_value, "value", joined=True),
     Stage(premium, "price"),
 )

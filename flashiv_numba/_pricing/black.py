@@ -9,7 +9,7 @@ import math
 from .._math.coefficients import MILLS
 from .._math.jit import Stage, kernel
 from .._math.mills import mills_map, mills_secant
-from .._math.normal import density_factors
+from .._math.normal import density_scales, scaled_density
 from .._math.polynomial import secant
 from .._math.primitives import fma, greater, lesser, select
 from .normalisation import ORDINARY, intrinsic, moneyness, wide_moneyness
@@ -43,8 +43,8 @@ def locate(x: float, v: float) -> tuple[float, bool]:
 
 
 @kernel
-def _density(z1: float) -> tuple[float, float]:
-    return density_factors(z1)
+def _scales(z1: float) -> tuple[float, float, float]:
+    return density_scales(z1)
 
 
 @kernel
@@ -104,14 +104,15 @@ def _checked(value: float, valid: bool) -> float:
 
 
 COORDINATES = (
-    Stage(_prepare, "v root unit valid extreme"),
+    Stage(_prepare, "v root unit valid extreme", joined=True),
     Stage(moneyness, "x"),
     Stage(wide_moneyness, "x", when="extreme"),
 )
 _LEG = (
     Stage(locate, "z1 upper"),
     Stage(mapped, "s1 s2"),
-    Stage(_density, "density lift", joined=True),
+    Stage(_scales, "power scale lift", joined=True),
+    Stage(scaled_density, "density"),
     Stage(bend, "u2 u12"),
     Stage(_leg, "value"),
 )

@@ -2,33 +2,48 @@
 
 import math
 
-from .._math.elementary import exp_parts
+from .._math.elementary import growth, reduced
 from .._math.jit import Stage, kernel
 from .._math.primitives import fma, greater, power_of_two, select
 
 
 @kernel
-def present_value(amount: float, rate: float, expiry: float) -> tuple[float, float]:
-    """amount·exp(-rate·expiry) as a head and a tail. NaN if the exponent passes ±708."""
-    p, k = exp_parts(-rate, expiry, -0.0, -0.0)
-    scaled = select(abs(k) < 1022.0, amount * power_of_two(k), math.nan)
+def _roughly(amount: float, rate: float, expiry: float) -> tuple[float, float]:
+    """(scaled, r) with amount·exp(-rate·expiry) = scaled·e^r. NaN if the exponent passes ±708."""
+    r, k = reduced(-rate, expiry, -0.0, -0.0)
+    return select(abs(k) < 1022.0, amount * power_of_two(k), math.nan), r
+
+
+@kernel
+def _present_value(scaled: float, r: float) -> tuple[float, float]:
+    """scaled·e^r as a head and a tail."""
+    p = growth(r)
     head = fma(scaled, p, scaled)
     return head, fma(scaled, p, scaled - head)
 
 
 @kernel
-def _asset(spot: float, dividend_yield: float, expiry: float) -> tuple[float, float]:
-    return present_value(spot, dividend_yield, expiry)
+def _exponents(
+    spot: float, strike: float, expiry: float, rate: float, dividend_yield: float
+) -> tuple[float, float, float, float]:
+    return _roughly(spot, dividend_yield, expiry) + _roughly(strike, rate, expiry)
 
 
 @kernel
-def _cash(
-    strike: float, rate: float, expiry: float, forward: float, forward_tail: float
-) -> tuple[float, float, float]:
-    paid, paid_tail = present_value(strike, rate, expiry)
-    gap_tail = forward_tail - paid_tail
-    # The tail of x matters only near the money, where either leg will do as the divisor.
-    return paid, gap_tail, gap_tail / greater(forward, paid)
+def _legs(asset: float, asset_r: float, cash: float, cash_r: float) -> tuple[float, float, float]:
+    forward, forward_tail = _present_value(asset, asset_r)
+    paid, paid_tail = _present_value(cash, cash_r)
+    return forward, paid, forward_tail - paid_tail
 
 
-STAGES = (Stage(_asset, "forward forward_tail"), Stage(_cash, "paid gap_tail x_tail"))
+@kernel
+def _relative(forward: float, paid: float, gap_tail: float) -> float:
+    """The tail of x matters only near the money, where either leg will do as the divisor."""
+    return gap_tail / greater(forward, paid)
+
+
+STAGES = (
+    Stage(_exponents, "asset asset_r cash cash_r"),
+    Stage(_legs, "forward paid gap_tail"),
+    Stage(_relative, "x_tail"),
+)

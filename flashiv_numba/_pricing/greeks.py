@@ -7,8 +7,8 @@ its product with the forward does not.
 import math
 
 from .._math.jit import Stage, kernel
-from .._math.normal import density_factors, mills
-from .._math.primitives import fma, lesser, select
+from .._math.normal import density_scales, mills, scaled_density
+from .._math.primitives import fma, select
 from .black import COORDINATES, total_vol
 from .screening import bachelier_priceable
 
@@ -46,20 +46,20 @@ def _bachelier_distances(
 
 
 @kernel
-def _density(d1: float, valid: bool) -> tuple[float, float]:
-    """φ(d1) as two factors. It is 0 far out, and NaN for a row with no price."""
-    density, lift = density_factors(d1)
-    return select(valid, density, math.nan), lift
+def _scales(d1: float, valid: bool) -> tuple[float, float, float]:
+    """They make the density 0 far out, and NaN for a row with no price."""
+    power, scale, lift = density_scales(d1)
+    return power, select(valid, scale, math.nan), lift
 
 
 @kernel
 def _near_ratio(d1: float) -> float:
-    return mills(lesser(abs(d1), 1e100))
+    return mills(abs(d1))
 
 
 @kernel
 def _far_ratio(d2: float) -> float:
-    return mills(lesser(abs(d2), 1e100))
+    return mills(abs(d2))
 
 
 @kernel
@@ -130,10 +130,11 @@ def _with_carry(
 
 
 _FROM_DISTANCES = (
-    Stage(_density, "density lift"),
+    Stage(_scales, "power scale lift"),
+    Stage(scaled_density, "density"),
     Stage(_near_ratio, "ratio"),
     Stage(_first_order, "delta gamma slope"),
-    Stage(_in_vol, "vega theta vanna volga"),
+    Stage(_in_vol, "vega theta vanna volga", joined=True),
 )
 _DISTANCES = (*COORDINATES, Stage(_black_distances, "d1 d2 lean"))
 BLACK = (*_DISTANCES, *_FROM_DISTANCES)
