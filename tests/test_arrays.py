@@ -112,6 +112,16 @@ def test_broadcasting():
     assert solve(strike=100.0, kind=np.array([True])).shape == (1,)
 
 
+def test_a_small_surface_takes_out_and_reports_its_row():
+    price, out = np.array([[12.0], [-1.0]]), np.empty((2, 12))
+    for kind in "put", STRIKES > 105, np.array([["c"], ["p"]]):
+        with pytest.raises(ValueError, match=r"12 of 24(?s:.*)\(1, 0\)"):
+            solve(price, kind=kind, out=out, on_error="raise")
+        vol, status = solve(price, kind=kind, return_status=True, threads=2)
+        assert_array_equal(out, vol)
+        assert_array_equal(solve(price, kind=kind, return_status=True)[1], status)
+
+
 def test_broadcasts_are_not_expanded():
     price, strike = np.linspace(1, 9, 2000, dtype=np.float32)[:, None], np.linspace(100, 120, 2000)
     solve(price[:2], strike=strike)
