@@ -1,7 +1,7 @@
 """What every public verb calls: pick the quickest route that its arguments allow.
 
-One quote and one small chain or surface each have a short route of their own, since there the cost of Python
-is most of the cost. Anything that they do not recognise takes the general route.
+One quote and one small chain or surface each have a short route of their own, since there the cost
+of Python is most of the cost. Anything that they do not recognise takes the general route.
 """
 
 import math

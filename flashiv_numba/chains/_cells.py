@@ -108,13 +108,20 @@ class Side:
 
 
 def _option_rows(body: pl.DataFrame, sides: list[Side]) -> pl.Series:
-    """A row is an option if it has a strike, or a price and is no line of totals."""
-    struck = body.with_columns(row=pl.any_horizontal(side.has("strike") for side in sides))["row"]
-    if struck.all():
-        return struck
-    priced = pl.any_horizontal(side.has(*PRICES) for side in sides)
-    totals = pl.any_horizontal(pl.col(pl.String).str.contains(_SUMMARY).fill_null(False))
-    return struck | body.with_columns(row=priced & ~totals)["row"]
+    """A row is an option if it has a strike or a price, and is no line of totals."""
+
+    def has(*fields: str) -> pl.Series:
+        return body.with_columns(row=pl.any_horizontal(side.has(*fields) for side in sides))["row"]
+
+    struck = has("strike")
+    certain = struck & has("kind", "expiry")
+    if certain.all():
+        return certain
+    found = pl.coalesce(pl.col(pl.String).str.extract(_SUMMARY, 0), pl.lit(None, pl.String))
+    label = body.with_columns(row=found)["row"]
+    # SUM and TOTAL are tickers too, but then their rows come together.
+    ticker = ((label == label.shift(1)) | (label == label.shift(-1))).fill_null(False)
+    return certain | (struck & ticker) | (has("strike", *PRICES) & label.is_null())
 
 
 def _sections(body: pl.DataFrame, kept: pl.Series, first_line: int) -> dict[str, pl.Series]:

@@ -144,6 +144,7 @@ def plot(solved: pl.DataFrame, path: Any = None) -> Any:
         right.set(xlabel="Days to expiry", title="At the money")
         if known.any() and days[known][-1] > 20 * days[known][0]:
             right.set_xscale("log")
+            right.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
             right.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
             right.xaxis.set_minor_formatter(ticker.NullFormatter())
         for axes in left, right:

@@ -478,3 +478,11 @@ def test_the_size_limit_counts_decompressed_bytes(monkeypatch, tmp_path):
         with pytest.raises(ChainError, match="too large"):
             chains.read(source)
     assert read(gzip.compress(data[: 30 * 20_001])).height == 20_000
+
+
+@pytest.mark.parametrize("root", ["XY", "SUM"])
+def test_a_total_of_the_strikes_is_no_option(root):
+    rows = f"root,strike,kind,price\n{root},90,c,12\n{root},100,c,4\nTotal,190,,16"
+    wide = f"root,strike,call,put\n{root},90,12,2\n{root},100,4,4\n\nTotal,190,16,6"
+    for text, strikes in (rows, [90, 100]), (wide, [90, 90, 100, 100]):
+        assert chains.read(io.StringIO(text), expiry="30d")["strike"].to_list() == strikes
