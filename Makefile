@@ -16,10 +16,10 @@ test: $(VENV)/test.installed
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-# A missed target fails pytest, but only after the report has been written.
 bench: $(VENV)/peers.installed .benchmarks/accuracy.json
-	$(BIN)/pytest bench --benchmark-json .benchmarks/run.json --benchmark-quiet; \
-	status=$$?; $(BIN)/python -m bench.report && exit $$status
+	$(BIN)/pytest bench --laps 3 --benchmark-max-time 0.15 --benchmark-quiet \
+		--benchmark-json .benchmarks/run.json
+	$(BIN)/python -m bench.report
 
 accuracy: $(VENV)/bench.installed
 	$(BIN)/python -m bench.accuracy

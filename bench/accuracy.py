@@ -5,18 +5,17 @@ import json
 import sys
 from collections.abc import Callable
 from multiprocessing import Pool
-from pathlib import Path
 from typing import Any
 
 import mpmath as mp
 import numpy as np
 
 from bench.inputs import market_book
+from bench.results import FOLDER
 from datasets import oracle, sweeps
 from datasets.sweeps import log_uniform
 from flashiv_numba import bachelier, black, normalised
 
-RESULTS = Path(__file__).parents[1] / ".benchmarks"
 MAPPED = ("auto", "flashiv", "jaeckel")
 _TASK = 2000  # points, each task with a seed of its own
 _NEIGHBOURS = 20_000
@@ -114,7 +113,7 @@ def run(count: int, spread: Callable[..., list[Any]]) -> dict[str, tuple[Any, fl
     tasks = -(-count * 5 // (4 * _TASK))  # some points fall outside the range of prices
     points = np.hstack(spread(_random, range(tasks)))
     maps = {method: errors(method, *points) for method in MAPPED}
-    np.savez(RESULTS / "error_map.npz", x=points[0], v=points[2], **maps)
+    np.savez(FOLDER / "error_map.npz", x=points[0], v=points[2], **maps)
     few = range(max(tasks // 20, 1))
     worst = points[:, np.argsort(-maps["auto"])[: 100 * len(few)]]
     searched = np.array(spread(_worst_neighbour, np.hstack([worst, *spread(_seam, few)]).T))
@@ -140,13 +139,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=1_000_000)
     count = parser.parse_args().points
-    RESULTS.mkdir(exist_ok=True)
+    FOLDER.mkdir(exist_ok=True)
     with Pool() as pool:
         found = run(count, pool.map)
     rows = [(name, len(e), e.max(), e.mean(), bound) for name, (e, bound) in found.items()]
     for row in rows:
         print("{}: {:,} cases, worst {:.2f} ulp, mean {:.2f}, bound {}".format(*row))
-    (RESULTS / "accuracy.json").write_text(json.dumps(rows))
+    (FOLDER / "accuracy.json").write_text(json.dumps(rows))
     if any(worst > bound for _, _, worst, _, bound in rows) or rows[0][3] >= 0.6:
         sys.exit("a bound is broken")
 

@@ -1,11 +1,13 @@
 """Shuffled books of quotes with known volatilities."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+import polars as pl
 
-from datasets import sets
+from bench.textbook import black_price
+from datasets import example, sets
 
 
 class Book(NamedTuple):
@@ -42,9 +44,7 @@ def market_book(size: int, mixed: bool = False) -> Book:
     vol = level * (1 - 0.08 * deviations + 0.03 * deviations**2)
     strike = forward * np.exp(deviations * level * np.sqrt(expiry))
     is_call = rng.random(size) < 0.5 if mixed else True
-    sign, v = np.where(is_call, 1.0, -1.0), vol * np.sqrt(expiry)
-    d1 = np.log(forward / strike) / v + v / 2
-    price = sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - v)))
+    price = black_price(vol, forward, strike, expiry, np.where(is_call, 1.0, -1.0), 1.0)
     return Book(price, forward, strike, expiry, vol, is_call)
 
 
@@ -59,3 +59,17 @@ def spoiled(book: Book, share: float = 0.3) -> Book:
         strike=np.where(fault == 5, -1.0, book.strike),
         vol=np.where(fault > 0, np.nan, book.vol),
     )
+
+
+def write_chain(path: Path, rows: int) -> None:
+    """A vendor's file of about `rows` options: many roots, each with 10 expiries of 50 strikes."""
+    truth = example.chain((4, 11, 18, 46, 74, 102, 193, 284, 375, 739), 50)
+    rng = np.random.default_rng(3)
+    with path.open("wb") as stream:
+        for n in range(-(-rows // truth.height)):
+            scale = int(rng.integers(1, 40)) / 10
+            scaled = truth.with_columns(
+                (pl.col("strike") * scale).round(2),
+                pl.col("price") * scale + rng.normal(0, 0.005, truth.height),
+            )
+            example.quoted(scaled, f"R{n:05}").write_csv(stream, include_header=n == 0)

@@ -72,7 +72,7 @@ def floor_cycles(loop: list[str]) -> tuple[float, float]:
 
 
 def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
-    stages = [stage for stage in PIPELINES[name].stages if not stage.joined]
+    stages = [s for n, s in enumerate(PIPELINES[name].stages) if not (s.joined and n)]
     repeats = np.ones(len(stages), np.int64)
     addresses = iter(range(repeats.ctypes.data, repeats.ctypes.data + repeats.nbytes, 8))
     emit, word = codegen._emit_pass, ir.IntType(64)

@@ -1,0 +1,224 @@
+"""The tables and computed sentences of docs/benchmarks.md, one function for each placeholder."""
+
+import math
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from bench import paper, peers, stages, targets
+from bench.results import METHODS, entries, least, solved, stored, worst_ulps
+from datasets import sets
+from datasets.grids import GRIDS
+
+_SIZES = 1, 200, 50_000, 1_000_000
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if math.isnan(value):
+        return "skipped"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    lines = header, ["---"] * len(header), *(map(_cell, row) for row in rows)
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _beside(ours: Any, theirs: Any) -> str:
+    return _cell(ours) if theirs is None else f"{_cell(ours)} ({_cell(theirs)})"
+
+
+def _by_set(value: Any, published: dict[str, Sequence[float]]) -> str:
+    def row(method: str) -> list[str]:
+        theirs = published.get(method, [None] * len(sets.NAMES))
+        ours = (value(method, name) for name in sets.NAMES)
+        return [f"`{method}`", *map(_beside, ours, theirs)]
+
+    return _table(["Method", *sets.NAMES], map(row, METHODS))
+
+
+def _targets(found: Iterable[targets.Target]) -> str:
+    def row(target: targets.Target) -> list[Any]:
+        wanted = f"{'≥' if target.at_least else '≤'} {target.bound:g}"
+        measured = _cell(round(target.value, 2))
+        return [
+            target.case,
+            wanted,
+            f"**{measured}, missed**" if target.missed else measured,
+            target.detail,
+        ]
+
+    return _table(["Ratio", "Target", "Measured", "From"], map(row, found))
+
+
+def machine() -> str:
+    info = stored("run")["machine_info"]
+    cpu, ghz = info["cpu"], least("passes", "auto", "ghz")
+    vectors = next((name for name in ("avx512f", "avx2") if name in cpu.get("flags", ())), "")
+    return (
+        f"{cpu.get('brand_raw', info['machine'])}, {cpu.get('count')} cores at {ghz:.1f} GHz, "
+        f"{vectors.upper() or 'no AVX2'}, {info['system']}, Python {info['python_version']}, "
+        f"Numba {version('numba')}, NumPy {version('numpy')}, Polars {version('polars')}"
+    )
+
+
+def speed() -> str:
+    return _targets(targets.speed())
+
+
+def scale() -> str:
+    return _targets(targets.scale())
+
+
+def accuracy() -> str:
+    rows = ([name, f"{count:,}", *rest] for name, count, *rest in stored("accuracy"))
+    return _table(["Sweep", "Cases", "Worst ulp", "Mean", "Bound"], rows)
+
+
+def default_on_sets() -> str:
+    errors = [sets.load(name).exact_errors(solved("auto", name)) for name in sets.NAMES]
+    rows = (
+        ["worst", *(round(e.max(), 2) for e in errors)],
+        ["mean", *(round(e.mean(), 2) for e in errors)],
+    )
+    return _table(["`auto`, ulp", *sets.NAMES], rows)
+
+
+def peer_table() -> str:
+    def row(name: str) -> list[Any]:
+        title = (
+            f"{name} {peers.version(name) or '(not installed)'}"
+            if name in peers.PEERS
+            else f"**ours, `{name}`**"
+        )
+        worst, wrong = (least("peers 50000", name, field) for field in ("worst", "wrong"))
+        found = [f"{worst:.1e}", f"{100 * wrong:.3g} %"] if worst >= 0 else ["", ""]
+        return [title, *(least(f"peers {size}", name) for size in _SIZES), *found]
+
+    header = ["ns per quote, at", *(f"{size:,}" for size in _SIZES), "Worst error", "Wrong"]
+    return _table(header, map(row, ["auto", "flashiv", *peers.PEERS]))
+
+
+def ulps() -> str:
+    return _by_set(lambda method, name: round(worst_ulps(method, name)), paper.ULPS)
+
+
+def latency() -> str:
+    return _by_set(lambda method, name: least(f"scalar {name}", method), paper.LATENCY)
+
+
+def throughput() -> str:
+    return _by_set(lambda method, name: least(f"SIMD {name}", method), {})
+
+
+def order() -> str:
+    published, said = ["flashiv", "thiophene", "strontium", "jaeckel"], []
+    for mode, title in ("scalar", "One at a time"), ("SIMD", "In batches"):
+        times = {m: np.mean([least(f"{mode} {name}", m) for name in sets.NAMES]) for m in published}
+        found = sorted(published, key=times.__getitem__)
+        listed = ", ".join(f"`{method}` {times[method]:.0f}" for method in found)
+        said.append(
+            f"- {title}, it **{'holds' if found == published else 'does not hold'}**: {listed} ns."
+        )
+    return "\n".join(said)
+
+
+def domains() -> str:
+    def row(name: str) -> list[Any]:
+        counts, (total, *shares) = stages.domain_counts(name), paper.DOMAINS[name]
+        ours = (round(100 * count / sum(counts), 1) for count in counts)
+        cases = _beside(sum(counts), total)
+        return [
+            name,
+            GRIDS[name].origin,
+            cases,
+            *map(_beside, ours, shares),
+            stages.safety_steps(name),
+        ]
+
+    header = ["Set", "Origin", "Cases", "Li %", "Asymptotic %", "Fallback %", "Safety steps"]
+    return _table(header, map(row, sets.NAMES))
+
+
+def seeds() -> str:
+    titles = {"flashiv": "Li/asymptotic", "strontium": "Stefanica–Radoičić", "thiophene": "L3"}
+    rows = (
+        [title, *map(_beside, stages.seed_errors(method, sets.NAMES), paper.SEEDS[method])]
+        for method, title in titles.items()
+    )
+    return _table(["Seed", "Mean", "Median", "95th percentile", "Worst"], rows)
+
+
+def _cost(mode: str, name: str) -> float:
+    return least(f"{mode} costs", name) - least(f"{mode} costs", "nothing")
+
+
+def costs() -> str:
+    rows = (
+        [name, _cost("scalar", name), _cost("SIMD", name), ns] for name, ns in paper.COSTS.items()
+    )
+    return _table(["ns", "Latency", "SIMD", "Paper"], rows)
+
+
+def cost_model() -> str:
+    parts = {"Li/asymptotic dispatch": 1, "fast H3 step": 1, "exact H3 step": 2}
+
+    def row(title: str, cost: Any, total: float) -> list[Any]:
+        terms = [count * cost(name) for name, count in parts.items()]
+        return [title, *terms, total - sum(terms), total]
+
+    rows = [
+        row("Latency", lambda name: _cost("scalar", name), least("scalar CLY-3D", "flashiv")),
+        row("SIMD", lambda name: _cost("SIMD", name), least("SIMD CLY-3D", "flashiv")),
+        row("Paper", paper.COSTS.get, paper.LATENCY["flashiv"][0]),
+    ]
+    return _table(["ns", "Guess", "Fast step", "Two exact steps", "The rest", "In all"], rows)
+
+
+def stops() -> str:
+    fixed, loop = paper.FIXED_AND_LOOP
+    rows = [
+        ["two steps, and the safety step", _beside(least("stops", "fixed"), fixed)],
+        ["a loop, until the safety step's test passes", _beside(least("stops", "residual"), loop)],
+        ["a loop, until v moves by under 1e-12", _beside(least("stops", "still"), loop)],
+    ]
+    return _table(["After the fast step", "ns, one at a time"], rows)
+
+
+def passes() -> str:
+    laps = [entry["passes"] for entry in entries("passes", "auto")]
+    figures = np.median([[row[1:] for row in lap] for lap in laps], axis=0)
+    names = [f"`{row[0]}`" for row in laps[0]]
+    rows = zip([*names, "all passes"], np.vstack([figures, figures.sum(0)]), strict=True)
+    cells = (
+        [name, f"{ns:.2f}", f"{floor:.2f}", f"{count:.1f}"] for name, (ns, floor, count) in rows
+    )
+    return _table(["Pass", "ns per quote", "Floor, ns", "Instructions per quote"], cells)
+
+
+def calibration() -> str:
+    rows = (
+        [f"`{name}`", least("calibration", name) / 1e6, 100 * least("calibration", name, "share")]
+        for name in ("auto", "iv-engine")
+    )
+    return _table(["Inverted by", "The whole fit, ms", "Inversion, %"], rows)
+
+
+def dask() -> str:
+    rows = (
+        [rows, chunk, *(least("dask", f"{rows} {chunk}", field) for field in ("seconds", "mb"))]
+        for rows, chunk in ((20, 1), (200, 1), (200, 4))
+    )
+    return _table(["Million quotes", "Million in a chunk", "Seconds", "Peak MB"], rows)
+
+
+def chain() -> str:
+    fields = "seconds", "mb", "read", "write", "echo"
+    rows = ([n, *(least("chain", str(n), f) for f in fields)] for n in (10**6, 3 * 10**6, 10**7))
+    return _table(
+        ["Rows", "Seconds", "Peak MB", "Polars: read, s", "write our result", "write it back"], rows
+    )

@@ -1,0 +1,79 @@
+"""Each speed and memory target, as a ratio of measurements from one run."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from bench.results import least
+from datasets import sets
+
+
+class Target(NamedTuple):
+    case: str
+    value: float
+    bound: float
+    at_least: bool
+    detail: str
+
+    @property
+    def missed(self) -> bool:
+        return self.value < self.bound if self.at_least else self.value > self.bound
+
+
+def _ratio(case: str, top: float, bottom: float, bound: float, at_least: bool) -> Target:
+    unit, scale = ("s", 1e9) if top > 1e8 else ("ns", 1)
+    return Target(
+        case, top / bottom, bound, at_least, f"{top / scale:.4g} / {bottom / scale:.4g} {unit}"
+    )
+
+
+def _gain(case: str, group: str, slow: str, fast: str, bound: float) -> Target:
+    return _ratio(case, least(group, slow), least(group, fast), bound, True)
+
+
+def _cost(case: str, group: str, slow: str, fast: str, bound: float) -> Target:
+    return _ratio(case, least(group, slow), least(group, fast), bound, False)
+
+
+def speed() -> Iterator[Target]:
+    for book in "CLY-3D", "market":
+        batch = f"{book} 50000"
+        yield _gain(f"`iv-engine` / `auto`, 50,000 quotes, {book}", batch, "iv-engine", "auto", 20)
+        yield _gain("`iv-engine` / `flashiv`, the same", batch, "iv-engine", "flashiv", 10)
+        yield _gain("`flashiv` / `auto`, the same", batch, "flashiv", "auto", 1)
+        yield _gain("`iv-engine` / `auto`, 200 quotes", f"{book} 200", "iv-engine", "auto", 10)
+        yield _cost("`auto` / `iv-engine`, one quote", f"{book} 1", "auto", "iv-engine", 2.5)
+    slowest = max(sets.NAMES[1:], key=lambda name: least("books", name))
+    yield _cost(f"the slowest other set ({slowest}) / CLY-3D", "books", slowest, "CLY-3D", 1.3)
+    yield _cost("a book with 30 % unsolvable rows / CLY-3D", "books", "spoiled", "CLY-3D", 1.3)
+    yield _cost("mixed kinds as booleans / one kind", "kinds", "booleans", "single", 1.1)
+    yield _cost('mixed kinds as "call" and "put" / one kind', "kinds", "strings", "single", 1.5)
+    yield _gain("one thread / two, 2 million quotes", "threads 2000000", "1", "None", 1.7)
+    groups = (f"threads {size}" for size in (1000, 30_000, 33_000, 100_000, 2_000_000))
+    worst = max(groups, key=lambda group: least(group, "None") / least(group, "1"))
+    # Under 32,768 quotes the two run the same code, and differ by the noise of the clock.
+    case = f"default `threads` / `threads=1`, at its worst size ({int(worst.split()[1]):,})"
+    yield _cost(case, worst, "None", "1", 1.02)
+    for cache, bound in ("cold", 15), ("warm", 1.5):
+        case = f"a new process / a one-line `@njit`, {cache} cache"
+        yield _cost(case, f"{cache} start", "ours", "njit", bound)
+    yield _cost("Bachelier / Black, implied volatility", "books", "bachelier", "CLY-3D", 1)
+    for model in "black", "bsm", "bachelier":
+        for verb in f"{model}.price", f"{model}.greeks":
+            yield _gain(f"NumPy and `ndtr` / `{verb}`", verb, "NumPy", "ours", 5)
+
+
+def scale() -> Iterator[Target]:
+    def per_row(group: str, rows: int, field: str = "seconds") -> float:
+        return least(group, str(rows), field) * 1e9 / rows
+
+    times = per_row("memory", 50_000_000), per_row("memory", 5_000_000)
+    yield _ratio("time per quote, 50 million / 5 million", *times, 1.3, False)
+    extra = least("memory", "50000000", "mb")
+    yield Target("MB beyond the output, 50 million quotes", extra, 50, False, "")
+    ours, read, echo, write = (
+        per_row("chain", 10**6, f) for f in ("seconds", "read", "echo", "write")
+    )
+    case = "a chain of a million rows / Polars reading it and writing "
+    yield _ratio(case + "our result", ours, read + write, 3, False)
+    yield _ratio(case + "it back", ours, read + echo, 3, False)
+    yield _cost("the same, as whole processes", "chain command", "ours", "Polars", 3)
