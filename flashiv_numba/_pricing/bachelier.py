@@ -15,9 +15,16 @@ from .screening import bachelier_priceable
 def _prepare(
     vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
 ) -> tuple[float, float, bool]:
-    v, root = total_vol(vol, expiry)
-    v_lost = fma(vol, root, -v) + vol * (0.5 * fma(-root, root, expiry) / root)
-    return v, v_lost, bachelier_priceable(vol, forward, paid, expiry, kind, discount)
+    return (
+        *total_vol(vol, expiry),
+        bachelier_priceable(vol, forward, paid, expiry, kind, discount),
+    )
+
+
+@kernel
+def _rounding(vol: float, expiry: float, v: float, root: float) -> float:
+    """σ√T - v."""
+    return fma(vol, root, -v) + vol * (0.5 * fma(-root, root, expiry) / root)
 
 
 @kernel
@@ -53,12 +60,14 @@ def _value(
     return select(density > 0.0, fma(v, slope, tail + v_lost) * density * lift, 0.0)
 
 
+PREPARE = Stage(_prepare, "v root valid")
 PRICE = (
-    Stage(_prepare, "v v_lost valid"),
+    PREPARE,
     Stage(gap_size, "m m_tail"),
     Stage(deviations, "a m_lost", joined=True),
     Stage(shape, "slope tail"),
     Stage(_scales, "power scale lift"),
+    Stage(_rounding, "v_lost", joined=True),  # here the divider is idle
     Stage(scaled_density, "density"),
     Stage(_value, "value", joined=True),
     Stage(premium, "price"),

@@ -9,8 +9,8 @@ import math
 from .._math.jit import Stage, kernel
 from .._math.normal import density_scales, mills, scaled_density
 from .._math.primitives import fma, select
-from .black import COORDINATES, total_vol
-from .screening import bachelier_priceable
+from . import bachelier
+from .black import COORDINATES
 
 NAMES = ("delta", "gamma", "vega", "theta", "vanna", "volga")
 
@@ -31,18 +31,13 @@ def _black_distances(
 
 
 @kernel
-def _bachelier_distances(
-    vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
-) -> tuple[float, float, float, float, bool]:
-    v, root = total_vol(vol, expiry)
-    d = _over(forward - paid, v)
-    return (
-        d,
-        _over(d, abs(vol)),
-        v,
-        root,
-        bachelier_priceable(vol, forward, paid, expiry, kind, discount),
-    )
+def _bachelier_distance(forward: float, paid: float, v: float) -> float:
+    return _over(forward - paid, v)
+
+
+@kernel
+def _bachelier_lean(d1: float, vol: float) -> float:
+    return _over(d1, abs(vol))
 
 
 @kernel
@@ -129,20 +124,26 @@ def _with_carry(
     return fma(dividend_yield, asset, fma(-rate, cash, theta)), expiry * cash
 
 
-_FROM_DISTANCES = (
-    Stage(_scales, "power scale lift"),
-    Stage(scaled_density, "density"),
+_DENSITY = Stage(_scales, "power scale lift"), Stage(scaled_density, "density")
+_FROM_DENSITY = (
     Stage(_near_ratio, "ratio"),
     Stage(_first_order, "delta gamma slope"),
     Stage(_in_vol, "vega theta vanna volga", joined=True),
 )
 _DISTANCES = (*COORDINATES, Stage(_black_distances, "d1 d2 lean"))
-BLACK = (*_DISTANCES, *_FROM_DISTANCES)
-BACHELIER = (Stage(_bachelier_distances, "d1 lean v root valid"), *_FROM_DISTANCES)
+BLACK = (*_DISTANCES, *_DENSITY, *_FROM_DENSITY)
+BACHELIER = (
+    bachelier.PREPARE,
+    Stage(_bachelier_distance, "d1", joined=True),
+    *_DENSITY,
+    Stage(_bachelier_lean, "lean", joined=True),  # here the divider is idle
+    *_FROM_DENSITY,
+)
 BSM = (
     *_DISTANCES,
     Stage(_held, "discount", joined=True),  # exp(-qT), which stands where Black's discount does
-    *_FROM_DISTANCES,
+    *_DENSITY,
+    *_FROM_DENSITY,
     Stage(_far_ratio, "far_ratio"),
     Stage(_with_carry, "theta rho"),
 )
