@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import colors
+from matplotlib import colors, ticker
 from matplotlib.figure import Figure
 from scipy.special import expit
 from scipy.stats import binned_statistic_2d
@@ -15,7 +15,7 @@ from datasets import oracle, sets
 from flashiv_numba import normalised
 from flashiv_numba._solvers.flashiv import EXACT_STEP, FAST_STEP, SEED
 
-_SLICES = -0.001, -0.5, -4.0, -32.0
+_SLICES = -0.001, -0.03, -0.5, -8.0
 _FLOOR = 1e-17
 _BRANCHES = {
     "Li": "#b3cde3",
@@ -59,18 +59,21 @@ def branches(figure: Figure) -> None:
     box.set(ylabel="c", title="The microscopic corner")
 
 
-def _slices(figure: Figure, curves: dict[str, Any], title: str) -> None:
-    """Each curve is a function from (x, c) to v."""
+def _slices(figure: Figure, curves: dict[str, Any], title: str, run: int = 1) -> None:
+    """Each curve is a function from (x, c) to v. A dot is the worst of `run` neighbours."""
     grid = figure.subplots(2, 2, sharey=True)
     for axes, x in zip(grid.flat, _SLICES, strict=True):
-        v = np.geomspace(-x / 30, 20, 500)
+        v = np.geomspace(-x / 30, 20, 800)
         c = np.array([float(oracle.price(x, point)) for point in v])
         v, c = v[c < 0.99], c[c < 0.99]
+        starts = np.arange(0, len(v), run)
         for label, solve in curves.items():
-            error = np.abs(solve(np.full(len(c), x), c) / v - 1)
-            axes.loglog(v, np.maximum(error, _FLOOR), ".", markersize=2.5, label=label)
+            error = np.abs(solve(np.full(len(c), x), c) - v) / v
+            worst = np.maximum(np.maximum.reduceat(error, starts), _FLOOR)
+            axes.loglog(v[starts], worst, ".-" if run > 1 else ".", markersize=2.5, label=label)
         axes.set(title=f"x = {x:g}", xlabel="total volatility v")
-        axes.xaxis.set_minor_formatter("{x:g}" if v[-1] < 20 * v[0] else "")
+        axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if x > -0.1 else (1, 2, 5)))
+        axes.xaxis.set_minor_formatter("")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.grid(alpha=0.25)
     figure.supylabel("relative error in v (0 is drawn at 1e-17)", fontsize="medium")
@@ -93,7 +96,7 @@ def comparison(figure: Figure) -> None:
         method: lambda x, c, method=method: normalised.total_vol(x, c, method=method)
         for method in ("flashiv", "jaeckel", "flashiv+", "auto")
     }
-    _slices(figure, curves, "Final errors, on prices from mpmath")
+    _slices(figure, curves, "Final errors on prices from mpmath: the worst of each 20 points", 20)
 
 
 def pareto(figure: Figure) -> None:

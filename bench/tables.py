@@ -120,7 +120,7 @@ def order() -> str:
     for mode, title in ("scalar", "One at a time"), ("SIMD", "In batches"):
         times = {m: np.mean([least(f"{mode} {name}", m) for name in sets.NAMES]) for m in published}
         found = sorted(published, key=times.__getitem__)
-        listed = ", ".join(f"`{method}` {times[method]:.0f}" for method in found)
+        listed = ", ".join(f"`{method}` {times[method]:.1f}" for method in found)
         said.append(
             f"- {title}, it **{'holds' if found == published else 'does not hold'}**: {listed} ns."
         )
