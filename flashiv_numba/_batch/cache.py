@@ -32,9 +32,9 @@ _LOADED: list[Any] = []  # keeps alive the code behind each address and entry po
 
 def _folders(function: Any) -> list[Path]:
     """Where Numba would look, in its order."""
-    places = [caching.InTreeCacheLocator, caching.UserWideCacheLocator]
-    if numba.config.CACHE_DIR:
-        places = [caching.UserProvidedCacheLocator, places[1]]
+    names = "UserProvided" if numba.config.CACHE_DIR else "InTree", "UserWide"
+    prefix = "" if hasattr(caching, "InTreeCacheLocator") else "_"  # as in Numba 0.61
+    places = [getattr(caching, f"{prefix}{name}CacheLocator") for name in names]
     return [Path(place(function, __file__).get_cache_path()) for place in places]
 
 
