@@ -208,7 +208,8 @@ def timing(
     if years is not None:
         maturity = (years * 365 * DAY).round().cast(pl.Int64, strict=False)
         ends = expiry.wall if expiry else (quoted.cast(pl.Int64) + maturity).cast(pl.Datetime("us"))
-        ends = ends.set(~ends.is_between(dt.datetime(1900, 1, 1), dt.datetime(2200, 1, 1)), None)
+        plausible = ends.is_between(dt.datetime(1900, 1, 1), dt.datetime(2200, 1, 1))
+        ends = pl.select(pl.when(plausible).then(ends)).to_series()
     else:
         assert quote and expiry
         start, maturity = _between(
