@@ -13,6 +13,7 @@ from ._numbers import parse_numbers, tidy
 from ._options import Options
 
 _CLOCK = r"(?i)^\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*[a-z]{0,4}\s*$"
+_NO_YEAR = r"(?i)^[a-z]{3,9}\.? \d\d?$|^\d\d?[ -][a-z]{3,9}$"
 _TERM = r"(?i)^(.*\d)\s*(d|days?|y|yrs?|years?)$"
 _NO_DATE = (
     "there is no quote date: give --date, such as --date 2026-01-05 or --date '2026-01-05 15:30'"
@@ -55,7 +56,11 @@ def _expiry_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) 
         return _constant(options.expiry)
     for name in "expiry", "symbol_expiry":
         if name in table.columns and table[name].null_count() < table.height:
-            return table[name].cast(pl.String)
+            cells = table[name].cast(pl.String)
+            # Under a line such as February 20, 2026, the rows may say only Feb 20.
+            yearless = tidy(cells.head(300)).str.contains(_NO_YEAR).any()
+            if not (yearless and "section_expiry" in table.columns):
+                return cells
     if "section_expiry" in table.columns:
         note("each expiry is from the line above its block of rows")
         return table["section_expiry"].fill_null(pl.lit(facts.get("expiry"), pl.String))

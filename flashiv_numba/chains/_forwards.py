@@ -96,8 +96,8 @@ def _near_the_money(pairs: pl.DataFrame) -> tuple[np.ndarray, _parity.Pairs]:
     return groups[:, 0], _parity.Pairs(*chosen)
 
 
-def _from_parity(quotes: pl.DataFrame, given_discount: pl.Series) -> pl.DataFrame:
-    """The columns forward, discount and american, row for row. Null where there is no sound fit."""
+def _from_parity(quotes: pl.DataFrame, given_discount: pl.Series) -> tuple[pl.DataFrame, int]:
+    """Forward, discount and american, row for row or null; and how many fits made no sense."""
     group, pairs = _snapshots(quotes)
     groups, near = _near_the_money(pairs)
     rows = np.empty(group.to_numpy().max(initial=0) + 1, int)
@@ -124,7 +124,8 @@ def _from_parity(quotes: pl.DataFrame, given_discount: pl.Series) -> pl.DataFram
             f"{lone:,} expiry(ies) have one pair only, so their discount is taken as 1 "
             "(--rate changes that)"
         )
-    return pl.DataFrame(fits, _FITTED, orient="col").fill_nan(None)[group]
+    senseless = int((np.isnan(fits[0, groups]) & (years > 0)).sum())
+    return pl.DataFrame(fits, _FITTED, orient="col").fill_nan(None)[group], senseless
 
 
 def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
@@ -146,9 +147,9 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
     years, forward, spot = pl.col("years"), pl.col("forward"), pl.col("spot")
     given = quotes.select(pl.col("discount").fill_null((-pl.col("rate") * years).exp())).to_series()
     if given.has_nulls() or quotes["forward"].has_nulls():
-        fitted = _from_parity(quotes, given)
+        fitted, senseless = _from_parity(quotes, given)
     else:
-        fitted = pl.DataFrame(schema=_FITTED).clear(quotes.height)
+        fitted, senseless = pl.DataFrame(schema=_FITTED).clear(quotes.height), 0
     parity, discount = pl.lit(fitted["forward"]), pl.lit(given.fill_null(fitted["discount"]))
     carried = spot * (-pl.col("dividend_yield").fill_null(0.0) * years).exp() / pl.lit(given)
     source = (
@@ -165,7 +166,15 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
         forward_source=pl.lit(pl.Series(SOURCES.categories, dtype=SOURCES)).gather(source),
     )
     live = result.filter(years > 0)
+    doubt = (
+        f"put-call parity gives no sensible forward for {senseless:,} expiry(ies): "
+        "are the strikes and the prices in the same unit?"
+    )
+    if senseless:
+        note(doubt)
     if live.height and live["forward"].is_null().all():
+        if senseless:
+            raise ChainError(f"{doubt} If so, give --forward, or --spot and --rate")
         has_spot = live["spot"].is_not_null().any()
         raise ChainError(
             NO_FORWARD.replace("--spot and --rate", "--rate to go with the spot")

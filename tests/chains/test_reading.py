@@ -486,3 +486,16 @@ def test_a_total_of_the_strikes_is_no_option(root):
     wide = f"root,strike,call,put\n{root},90,12,2\n{root},100,4,4\n\nTotal,190,16,6"
     for text, strikes in (rows, [90, 100]), (wide, [90, 90, 100, 100]):
         assert chains.read(io.StringIO(text), expiry="30d")["strike"].to_list() == strikes
+
+
+def test_an_expiry_with_no_year_takes_the_line_above():
+    rows = [["Exp. Date", "Bid", "Ask", "Strike", "Bid", "Ask"], ["January 23, 2026"]]
+    rows += [["Jan 23", *quote(call), call["strike"], *quote(put)] for call, put in NEAR]
+    table = chains.read(io.StringIO(text(rows)), date=DATE)
+    assert table["expiry"].to_list() == [dt.date(2026, 1, 23)] * 2 * len(NEAR)
+
+
+def test_strikes_in_another_unit_are_named():
+    quotes = chains.read(io.StringIO(text(long_form())))
+    with pytest.raises(ChainError, match="same unit"):
+        chains.imply_forwards(quotes.with_columns(pl.col("strike") * 1000))
