@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from bench.textbook import black_price
 from datasets import example, sets
+from datasets.sweeps import log_uniform
+from datasets.textbook import black_price
 
 
 class Book(NamedTuple):
@@ -37,10 +38,10 @@ def dataset_book(name: str, size: int) -> Book:
 def market_book(size: int, mixed: bool = False) -> Book:
     """Smiles from a day to three years, within 3.5 deviations, in and out of the money."""
     rng = np.random.default_rng(1)
-    forward = np.exp(rng.uniform(np.log(10), np.log(5000), size))
-    expiry = np.exp(rng.uniform(np.log(1 / 365), np.log(3), size))
+    forward = log_uniform(rng, 10, 5000, size)
+    expiry = log_uniform(rng, 1 / 365, 3, size)
     deviations = rng.normal(0, 1.3, size).clip(-3.5, 3.5)
-    level = np.exp(rng.uniform(np.log(0.08), np.log(0.9), size))
+    level = log_uniform(rng, 0.08, 0.9, size)
     vol = level * (1 - 0.08 * deviations + 0.03 * deviations**2)
     strike = forward * np.exp(deviations * level * np.sqrt(expiry))
     is_call = rng.random(size) < 0.5 if mixed else True

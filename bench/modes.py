@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from flashiv_numba._batch.arrays import NO_BYTES, NO_TALLY
 from flashiv_numba._batch.codegen import one_row
 from flashiv_numba._batch.routines import Routine
 from tools.assembly import compile_block
@@ -38,8 +39,9 @@ _block = cache(compile_block)
 
 
 def on_vectors(name: str, x: Any, c: Any, v: Any) -> Callable[[], Any]:
-    routine, out, none = Routine(name), np.empty(len(x)), np.empty(0, np.uint8)
-    arguments = _block(name)(), (x, c, v)[: len(routine.numbers)], none, (out,), none, np.empty(0)
+    routine, out = Routine(name), np.empty(len(x))
+    numbers = (x, c, v)[: len(routine.numbers)]
+    arguments = _block(name)(), numbers, NO_BYTES, (out,), NO_BYTES, NO_TALLY
 
     def run() -> Any:
         routine.serial(*arguments)

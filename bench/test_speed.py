@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import pytest
 
-from bench import peers, textbook
+from bench import peers
 from bench.inputs import dataset_book, market_book, spoiled
-from datasets import sets
+from datasets import sets, textbook
 from flashiv_numba import bachelier, black, bsm
 
 SIZE = 50_000

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr
+
+from datasets.textbook import black_price
 
 PATH = Path(__file__).with_name("example_chain.csv")
 QUOTED = dt.date(2026, 1, 5)
@@ -30,14 +31,12 @@ def chain(days: Sequence[int] = (18, 46, 102, 193, 375), strikes: int = 31) -> p
     forward, discount = SPOT * np.exp((RATE - DIVIDEND) * years), np.exp(-RATE * years)
     strike = np.round(2 * SPOT * np.exp(np.linspace(-0.6, 0.33, strikes)[step] * years**0.5)) / 2
     vol = smile(np.log(strike / forward), years)
-    v = vol * years**0.5
-    d1 = np.log(forward / strike) / v + v / 2
     return pl.DataFrame(
         {
             "expiry": np.datetime64(QUOTED) + day,
             "strike": strike,
             "kind": np.where(sign > 0, "call", "put"),
-            "price": discount * sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - v))),
+            "price": black_price(vol, forward, strike, years, sign, discount),
             "forward": forward,
             "discount": discount,
             "vol": vol,
