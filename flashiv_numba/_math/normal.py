@@ -5,7 +5,7 @@ import math
 from .coefficients import ERFCX, LOSS_RATIO, LOSS_RATIONAL, MILLS_RATIONAL
 from .elementary import Pair, exp_parts, growth, log, reduced
 from .jit import kernel
-from .polynomial import polynomial
+from .polynomial import polynomial, rational
 from .primitives import fma, lesser, power_of_two, powers_of_two, select
 
 SQRT_2PI = math.sqrt(2.0 * math.pi)
@@ -101,14 +101,13 @@ def fast_erfcx_right(z: float) -> float:
 @kernel
 def mills(z: float) -> float:
     """The Mills ratio R(z) = Φ(-z)/φ(z), for z ≥ 0. Within 6 ulp, up to z = 1e20."""
-    z = lesser(z, 1e20)
-    return polynomial(z, MILLS_RATIONAL[0]) / polynomial(z, MILLS_RATIONAL[1])
+    return rational(lesser(z, 1e20), MILLS_RATIONAL)
 
 
 @kernel
 def quick_loss(z: float) -> float:
     """`loss_ratio` at half the cost, for z from 0 to FAR. Within 6 ulp."""
-    return polynomial(z, LOSS_RATIONAL[0]) / polynomial(z, LOSS_RATIONAL[1])
+    return rational(z, LOSS_RATIONAL)
 
 
 @kernel

@@ -10,6 +10,8 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
+from .jit import kernel
+
 _LEADING = 3
 _LONGEST_CHAIN = 6
 
@@ -52,6 +54,12 @@ def polynomial(typer: Any, x: Any, coefficients: Any) -> Any:
         return _value(builder, values[0], terms, _LEADING if len(terms) > 12 else 1)
 
     return x(x, coefficients), emit
+
+
+@kernel
+def rational(x: float, pair: tuple[tuple[float, ...], ...]) -> float:
+    """P(x)/Q(x)."""
+    return polynomial(x, pair[0]) / polynomial(x, pair[1])
 
 
 @intrinsic

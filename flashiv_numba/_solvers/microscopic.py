@@ -8,7 +8,7 @@ import math
 from .._math.elementary import exp, log
 from .._math.jit import Stage, kernel
 from .._math.normal import LOG_2PI, SQRT_2PI, loss_ratio
-from .._math.polynomial import polynomial
+from .._math.polynomial import rational
 
 # Le Floc'h's rational approximation of the normal volatility (arXiv 2605.18343). Its third
 # out-of-the-money zone is left out, since the tail solver takes every price there.
@@ -64,16 +64,11 @@ def _tail(depth: float) -> float:
 
 
 @kernel
-def _quotient(y: float, pair: tuple[tuple[float, ...], ...]) -> float:
-    return polynomial(y, pair[0]) / polynomial(y, pair[1])
-
-
-@kernel
-def _rational(m: float, beta: float) -> float:
+def _seed(m: float, beta: float) -> float:
     if beta > 0.15 * m:
-        return (beta + m) * _quotient(m / beta, _NEAR)
+        return (beta + m) * rational(m / beta, _NEAR)
     y = log(0.15 * m / beta) / _ZONE_SPAN
-    return m * (_quotient(y, _ZONE_1) if y < 0.01 else _quotient(y, _ZONE_2))
+    return m * (rational(y, _ZONE_1) if y < 0.01 else rational(y, _ZONE_2))
 
 
 @kernel
@@ -92,7 +87,7 @@ def bachelier_limit(x: float, c: float) -> tuple[float, bool]:
     m, beta = -x, c * exp(0.5 * x)
     if m > _TAIL_RATIO * beta:
         return m / _tail(log(m / beta)), True
-    v = _rational(m, beta)
+    v = _seed(m, beta)
     if m <= 4.0 * v:
         v = _polish(m, beta, _polish(m, beta, v))
     return v, True
