@@ -19,6 +19,8 @@ from numba.core import cgutils
 
 from bench.inputs import dataset_book
 from flashiv_numba._batch import codegen
+from flashiv_numba._batch.arrays import NO_BYTES, NO_TALLY
+from flashiv_numba._batch.driver import TALLY_SIZE
 from flashiv_numba._batch.pipelines import PIPELINES
 from flashiv_numba._batch.routines import Routine
 from flashiv_numba._math.primitives import fma
@@ -72,7 +74,7 @@ def floor_cycles(loop: list[str]) -> tuple[float, float]:
 
 
 def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
-    stages = [s for n, s in enumerate(PIPELINES[name].stages) if not (s.joined and n)]
+    stages = [stage for stage in PIPELINES[name].stages if not stage.joined]
     repeats = np.ones(len(stages), np.int64)
     addresses = iter(range(repeats.ctypes.data, repeats.ctypes.data + repeats.nbytes, 8))
     emit, word = codegen._emit_pass, ir.IntType(64)
@@ -84,10 +86,11 @@ def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
 
     with mock.patch.object(codegen, "_emit_pass", repeated):
         compiled = compile_block(name)
-    rows, routine, none = max(map(len, numbers)), Routine(name), np.empty(0, np.uint8)
-    kinds = np.ones(1, np.uint8) if routine.has_kind else none
+    rows, routine = max(map(len, numbers)), Routine(name)
+    kinds = np.ones(1, np.uint8) if routine.has_kind else NO_BYTES
     outputs = tuple(np.empty(rows) for _ in routine.outputs)
-    arguments = compiled(), tuple(numbers), kinds, outputs, none, np.zeros(16 * routine.solves)
+    tally = np.zeros(TALLY_SIZE) if routine.solves else NO_TALLY
+    arguments = compiled(), tuple(numbers), kinds, outputs, NO_BYTES, tally
     period, loops, table = cycle_ns(), iter(passes(compiled)), []
     total = best(lambda: routine.serial(*arguments), 200) / rows
     for n, stage in enumerate(stages):

@@ -28,7 +28,7 @@ print(sum(sum(d.stats.cache_misses.values()) for d in _LOADED))
 @pytest.mark.parametrize("name", SHOWN)
 def test_every_pass_is_packed(name):
     found = passes(compile_block(name))
-    assert len(found) == 1 + sum(not (s.when or s.joined) for s in PIPELINES[name].stages[1:])
+    assert len(found) == sum(not (stage.when or stage.joined) for stage in PIPELINES[name].stages)
     for title, loop in found:
         text = "\n".join(loop)
         assert re.search(r"%[yz]mm", text), title

@@ -188,7 +188,7 @@ def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
                 cells = builder.alloca(_cell(context, kind), BLOCK)
                 cells.align = 64
             given[name] = _Column(kind, cells=cells)
-        if not (stage.joined and loops):
+        if not stage.joined:
             loops.append([])
         title = stage.kernel.__name__.lstrip("_")
         loops[-1].append(_Step(title, compiled, reads, [*given.values()], columns.get(stage.when)))

@@ -38,7 +38,9 @@ def _bachelier(first: str, stages: tuple[Stage, ...], outputs: tuple[str, ...]) 
 
 def _bsm(first: str, stages: tuple[Stage, ...], outputs: tuple[str, ...]) -> Pipeline:
     inputs = first, "spot", "strike", "expiry", "rate", "dividend_yield", "kind"
-    return Pipeline(inputs, (*carry.STAGES, *stages), outputs, {"level": "spot"}, {"discount": 1.0})
+    # The carry ends on a lone division, which the next stage's loop has room for.
+    stages = (*carry.STAGES, stages[0]._replace(joined=True), *stages[1:])
+    return Pipeline(inputs, stages, outputs, {"level": "spot"}, {"discount": 1.0})
 
 
 def _inversions(method: str) -> dict[str, Pipeline]:

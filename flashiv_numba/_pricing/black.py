@@ -104,7 +104,7 @@ def _checked(value: float, valid: bool) -> float:
 
 
 COORDINATES = (
-    Stage(_prepare, "v root unit valid extreme", joined=True),
+    Stage(_prepare, "v root unit valid extreme"),
     Stage(moneyness, "x"),
     Stage(wide_moneyness, "x", when="extreme"),
 )
