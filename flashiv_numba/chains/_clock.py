@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import polars as pl
 
 from ._dates import DAY, Moments, day_first, parse_moment, parse_moments
+from ._distinct import encode
 from ._messages import ChainError, Problems, note, shown
 from ._numbers import parse_numbers, tidy
 from ._options import Options
@@ -192,20 +193,13 @@ def timing(
         )
     if quote_cells is None and years is None:
         problems.append(_NO_DATE)
-    texts = [c.rle().struct["value"] for c in (quote_cells, expiry_cells) if c is not None]
-    dated = [c.filter(c.str.contains(r"^\D*\d\d?[-/.]")).unique(maintain_order=True) for c in texts]
+    dates, expiries = (None if c is None else encode(c) for c in (quote_cells, expiry_cells))
+    texts = [column[0] for column in (dates, expiries) if column]
+    dated = [c.filter(c.str.contains(r"^\D*\d\d?[-/.]")) for c in texts]
     with problems.collect():
         order = day_first((text for cells in dated for text in cells), options.date_order)
-        quote = (
-            None
-            if quote_cells is None
-            else parse_moments(quote_cells, order, "quote date", "use --date")
-        )
-        expiry = (
-            None
-            if expiry_cells is None
-            else parse_moments(expiry_cells, order, "expiry", "use --expiry")
-        )
+        quote = parse_moments(*dates, order, "quote date", "use --date") if dates else None
+        expiry = parse_moments(*expiries, order, "expiry", "use --expiry") if expiries else None
     problems.stop()
 
     nothing = pl.Series([None], dtype=pl.Datetime("us"))
@@ -217,9 +211,7 @@ def timing(
         ends = pl.select(pl.when(plausible).then(ends)).to_series()
     else:
         assert quote and expiry
-        start, maturity = _between(
-            quote, expiry, options, "crypto" in table.columns and table["crypto"].any()
-        )
+        start, maturity = _between(quote, expiry, options, table["crypto"].any())
         years, ends = (
             pl.Series((maturity - start).to_numpy() / (365 * DAY)).fill_nan(None),
             expiry.wall,

@@ -10,7 +10,6 @@ from zoneinfo import ZoneInfo
 import polars as pl
 from dateutil import parser
 
-from ._distinct import encode
 from ._messages import ChainError, note, shown
 from ._numbers import tidy
 
@@ -144,10 +143,7 @@ def _in_bulk(text: pl.Series) -> Moments | None:
     return None
 
 
-def parse_moments(cells: pl.Series, days_first: bool, what: str, flag: str) -> Moments:
-    distinct, rows = encode(cells)
-    if len(distinct) > _MANY and (moments := _in_bulk(cells.cast(pl.String))):
-        return moments
+def _one_by_one(distinct: pl.Series, days_first: bool, what: str, flag: str) -> Moments:
     walls, offsets, zone = [], [], None
     for text in tidy(distinct):
         found = parse_moment(text, days_first) if text else None
@@ -158,7 +154,14 @@ def parse_moments(cells: pl.Series, days_first: bool, what: str, flag: str) -> M
         offsets.append(None if offset is None else int(offset.total_seconds()))
         zone = zone or getattr(found and found.tzinfo, "key", None)
     return Moments(
-        pl.Series(walls, dtype=pl.Datetime("us")).gather(rows),
-        pl.Series(offsets, dtype=pl.Int64).gather(rows),
-        zone,
+        pl.Series(walls, dtype=pl.Datetime("us")), pl.Series(offsets, dtype=pl.Int64), zone
     )
+
+
+def parse_moments(
+    distinct: pl.Series, rows: pl.Series, days_first: bool, what: str, flag: str
+) -> Moments:
+    """A column's instants, from what `encode` gives for it."""
+    bulk = _in_bulk(distinct) if len(distinct) > _MANY else None
+    wall, offset, zone = bulk or _one_by_one(distinct, days_first, what, flag)
+    return Moments(wall.gather(rows), offset.gather(rows), zone)

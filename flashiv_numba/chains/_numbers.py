@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from ._distinct import encode
 from ._messages import ChainError, note, shown
 
 _DASHES = ("", "-", "--", "---", "–", "—", ".", "?")
@@ -59,8 +60,6 @@ def decimal_mark(columns: Iterable[pl.Series], given: str | None, comma_separate
     if not columns:
         return "."
     samples = [column.head(2000) for column in columns]
-    if not any(column.str.contains(r"[.,]").any() for column in samples):
-        samples = columns
     for cells in samples, columns:
         text = _bare(pl.concat(cells).unique(maintain_order=True)).drop_nulls()
         text = text.filter(~text.str.contains(_SCIENTIFIC))
@@ -93,8 +92,7 @@ def parse_numbers(cells: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
     values = _plain(quick)
     rest = values.is_null() & cells.is_not_null()
     if rest.any():
-        odd = cells.filter(rest)
-        distinct = odd.unique()
+        distinct, places = encode(cells.filter(rest))
         text = _bare(distinct)
         digits = text.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(
             ",", "."
@@ -104,6 +102,6 @@ def parse_numbers(cells: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
         found = found.zip_with(~distinct.str.contains("%"), found / 100)
         bad = found.is_null() & text.is_not_null()
         rows = rest.arg_true()
-        values = values.scatter(rows, odd.replace_strict(distinct, found, return_dtype=pl.Float64))
-        rest = rest.scatter(rows, odd.replace_strict(distinct, bad, return_dtype=pl.Boolean))
+        values = values.scatter(rows, found.gather(places))
+        rest = rest.scatter(rows, bad.gather(places))
     return values.fill_nan(None), rest

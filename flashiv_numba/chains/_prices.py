@@ -48,7 +48,7 @@ def in_coin(table: pl.DataFrame, options: Options, labelled: bool) -> bool:
     sign = pl.when(pl.col("kind") == "call").then(1).otherwise(-1)
     depth = sign * (1 - pl.col("strike") / _LEVEL)
     deep = table.filter(depth > 0.03, pl.col("price") > 0).select(pl.col("price") / depth)
-    crypto = "crypto" in table.columns and table["crypto"].any()
+    crypto = table["crypto"].any()
     if deep.height >= 3 and crypto and deep.to_series().is_between(0.8, 30).mean() > 0.8:  # type: ignore[operator]
         return True  # in cash, every one of them would be far under its intrinsic value
     small = table.select((pl.when(pl.col("kind") == "call").then("price")).max() < 1).item()

@@ -34,11 +34,12 @@ def _frame(rows: Iterable[Sequence[str]], columns: Sequence[int]) -> pl.DataFram
     return pl.DataFrame(picked, dict.fromkeys(map(str, columns), pl.String), orient="row")
 
 
-def _text_sheet(data: bytes, separator: str) -> Sheet:
+def _text_sheet(data: bytes, lines: list[bytes], separator: str) -> Sheet:
+    """`lines` are the first few of `data`."""
+
     def parse(lines: Iterable[str], strict: bool = False) -> Any:
         return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
-    lines = data[: 1 << 20].splitlines(keepends=True)[:HEAD_ROWS]
     reader = parse(line.decode(errors="replace") for line in lines)
     head, ends = [], []
     try:
@@ -144,4 +145,5 @@ def sheets(data: bytes, encoding: str | None) -> list[Sheet]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return list(_workbook(data))
     text = as_utf8(data, encoding)
-    return [_text_sheet(text, separator) for separator in _SEPARATORS]
+    lines = text[: 1 << 20].splitlines(keepends=True)[:HEAD_ROWS]
+    return [_text_sheet(text, lines, separator) for separator in _SEPARATORS]

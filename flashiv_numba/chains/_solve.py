@@ -1,6 +1,5 @@
 """Invert a chain whose forwards are known."""
 
-import numpy as np
 import polars as pl
 
 from .. import black
@@ -36,8 +35,7 @@ def solve(quotes: pl.DataFrame, *, greeks: bool = False) -> pl.DataFrame:
     forward, strike, years, discount = (
         quotes[n].to_numpy() for n in ("forward", "strike", "years", "discount")
     )
-    calls = sign.to_series().to_numpy()
-    terms = np.where(np.isnan(calls), np.nan, forward), strike, years, calls > 0, discount
+    terms = forward, strike, years, sign.to_series().to_numpy(), discount
     iv, status = black.implied_vol(quotes["price"].to_numpy(), *terms, return_status=True)
     status[years <= 0] = Status.EXPIRED
     vols = {"iv": iv}
