@@ -135,3 +135,18 @@ print(numba.threading_layer(), all(results), right(2))
     if printed == "unavailable":
         pytest.skip(f"Numba cannot load its {layer} layer here")
     assert printed == f"{layer} True True"
+
+
+def test_no_test_id_depends_on_the_clock_or_the_process(python):
+    program = f"""
+import os, time, pytest
+os.chdir({str(Path(__file__).parents[1])!r})
+time.time = lambda: float(os.environ["PYTHONHASHSEED"]) * 1e9
+pytest.main(["--collect-only", "-qq", "--verbosity=-1", "--no-summary", "-p", "no:cacheprovider"])
+"""
+    first, second = (
+        [line for line in python(program, PYTHONHASHSEED=seed).splitlines() if "::" in line]
+        for seed in "12"
+    )
+    assert len(first) > 700
+    assert first == second

@@ -444,7 +444,7 @@ HEAD = "date,expiry,strike,kind,price\n"
         ("", "empty"),
         ("hello\nworld", "no header"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0", "not a table"),
-        (gzip.compress(HEAD.encode())[:-6], "gzip file is damaged"),
+        (gzip.compress(HEAD.encode(), mtime=0)[:-6], "gzip file is damaged"),
         (b"PAR1 and no more", "Parquet file is damaged"),
         (b"PK\x03\x04 and no more", "workbook"),
     ],
