@@ -13,7 +13,7 @@ from bench import stages
 from bench.results import FOLDER, METHODS, least, worst_ulps
 from datasets import oracle, sets
 from flashiv_numba import normalised
-from flashiv_numba._solvers.flashiv import EXACT_STEP, FAST_STEP, SEED
+from flashiv_numba._solvers.paper.flashiv import EXACT_STEP, FAST_STEP, SEED
 
 _SLICES = -0.001, -0.03, -0.5, -8.0
 _FLOOR = 1e-17

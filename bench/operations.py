@@ -7,16 +7,16 @@ from bench.stages import register
 from flashiv_numba._math.elementary import exp, log
 from flashiv_numba._math.jit import Stage, kernel
 from flashiv_numba._math.normal import erfcx, fast_erfcx_right
-from flashiv_numba._solvers import flashiv, polish, seeds, strontium, thiophene
-from flashiv_numba._solvers.objective import evaluate, h3
+from flashiv_numba._solvers.paper import flashiv, polish, seeds, strontium, thiophene
+from flashiv_numba._solvers.paper.objective import evaluate, h3
 
 
 def _pipeline(stages: Sequence[Stage]) -> str:
-    return register("xcv", (Stage(kernel(lambda c: 1.0 - c), "q"), *stages), "v")
+    return register("xcv", (Stage(kernel(lambda c: 1.0 - c), "c -> q"), *stages), "v")
 
 
 def _one(formula: object) -> tuple[Stage]:
-    return (Stage(kernel(formula), "v"),)
+    return (Stage(kernel(formula), "v -> v"),)
 
 
 @kernel
@@ -43,7 +43,7 @@ def _until_still(x: float, c: float, q: float, v: float) -> float:
 
 _OPERATIONS = {
     "nothing": _one(lambda v: v),
-    "Li guess": (Stage(seeds.li, "v"),),
+    "Li guess": (Stage(seeds.li, "x c -> v"),),
     "asymptotic guess": flashiv.SEED[:2],
     "Li/asymptotic dispatch": flashiv.SEED,
     "SR guess": strontium.SEED,
@@ -60,8 +60,8 @@ _OPERATIONS = {
 _START = (*flashiv.SEED, *flashiv.FAST_STEP)
 _STOPS = {
     "fixed": (*flashiv.SEED, *flashiv.REFINER),
-    "residual": (*_START, Stage(_until_residual, "v")),
-    "still": (*_START, Stage(_until_still, "v")),
+    "residual": (*_START, Stage(_until_residual, "x c q v -> v")),
+    "still": (*_START, Stage(_until_still, "x c q v -> v")),
 }
 OPERATIONS = {name: _pipeline(stages) for name, stages in _OPERATIONS.items()}
 STOPS = {name: _pipeline(stages) for name, stages in _STOPS.items()}

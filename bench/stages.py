@@ -12,7 +12,8 @@ from flashiv_numba._batch.codegen import one_row
 from flashiv_numba._batch.pipelines import PIPELINES, Pipeline
 from flashiv_numba._math.jit import Stage, kernel
 from flashiv_numba._pricing.normalisation import accept_normalised
-from flashiv_numba._solvers import SOLVERS, flashiv, seeds, strontium, thiophene
+from flashiv_numba._solvers import SOLVERS
+from flashiv_numba._solvers.paper import flashiv, seeds, strontium, thiophene
 
 _serial = itertools.count()
 
@@ -23,7 +24,7 @@ def _with_upper_seed(x: float, c: float, q: float, v: float) -> float:
 
 
 SEEDS = {
-    "flashiv": (*flashiv.SEED, Stage(_with_upper_seed, "v")),
+    "flashiv": (*flashiv.SEED, Stage(_with_upper_seed, "x c q v -> v")),
     "strontium": strontium.SEED,
     "thiophene": thiophene.SEED,
 }
@@ -42,7 +43,10 @@ def columns(stages: str | Sequence[Stage], names: Sequence[str], x: Any, c: Any)
     """The named columns, as floats, after these stages or a whole method, before the safe path."""
     stages = SOLVERS[stages] if isinstance(stages, str) else stages
     name = register(
-        "xc", (Stage(accept_normalised, "c q status"), *stages), names, aliases={"price": "c"}
+        "xc",
+        (Stage(accept_normalised, "x price -> c q status"), *stages),
+        names,
+        aliases={"price": "c"},
     )
     count = len(names)
 

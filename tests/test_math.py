@@ -80,8 +80,8 @@ def test_exp(rng):
     assert math.isnan(exp(math.nan))
 
 
-def test_decay(rng):
-    decay = compiled(elementary.decay)
+def test_exp_and_complement(rng):
+    decay = compiled(elementary.exp_and_complement)
     with mp.workdps(60):
         for x in -log_uniform(rng, 1e-20, 700, 2000):
             assert max(map(ulps, decay(x), (mp.exp(x), -mp.expm1(x)))) <= 2

@@ -20,7 +20,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 def _digest() -> str | None:
     folders = "_math", "_pricing", "_solvers", "_batch"
-    sources = [path for name in folders for path in sorted((_PACKAGE / name).glob("*.py"))]
+    sources = [path for name in folders for path in sorted((_PACKAGE / name).rglob("*.py"))]
     code = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
     return code.hexdigest()[:16] if sources else None
 

@@ -72,7 +72,7 @@ def _emit_row(context: Any, builder: Any, pipeline: Pipeline, inputs: list[Any])
     columns = _start(pipeline, [_Column(types.float64, value) for value in inputs])
     for stage in pipeline.stages:
         compiled, reads, kinds = _bind(stage, columns)
-        names = stage.gives.split()
+        names = stage.gives
         arguments = [column.value for column in reads]
         if stage.when:
             skipped = builder.block
@@ -174,12 +174,12 @@ def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
     count = len(pipeline.inputs)
     real = types.float64
     columns = _start(pipeline, [_Column(real, cells=external(n, real)) for n in range(count)])
-    producer = {name: s for s in pipeline.stages if not s.when for name in s.gives.split()}
+    producer = {name: s for s in pipeline.stages if not s.when for name in s.gives}
     loops: list[list[_Step]] = []
     for stage in pipeline.stages:
         compiled, reads, kinds = _bind(stage, columns)
         given = {}
-        for name, kind in zip(stage.gives.split(), kinds, strict=True):
+        for name, kind in zip(stage.gives, kinds, strict=True):
             if stage.when:
                 cells = columns[name].cells
             elif name in pipeline.outputs and producer[name] is stage:

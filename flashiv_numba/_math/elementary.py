@@ -40,8 +40,8 @@ def log_ratio(a: float, b: float) -> float:
     f = gap / b
     s = gap / (scaled + b)
     w = s * s
-    bend = fma(s, fma(-w, polynomial(w, LOG), f), -k * LN2_TAIL)
-    return fma(k, LN2_HEAD, f - bend)
+    correction = fma(s, fma(-w, polynomial(w, LOG), f), -k * LN2_TAIL)
+    return fma(k, LN2_HEAD, f - correction)
 
 
 @kernel
@@ -68,7 +68,7 @@ def reduced(a: float, b: float, head: float, tail: float) -> Pair:
 
 
 @kernel
-def growth(r: float) -> float:
+def expm1_reduced(r: float) -> float:
     """e^r - 1, for an r from `reduced`."""
     return fma(r * r, polynomial(r, EXP), r)
 
@@ -77,7 +77,7 @@ def growth(r: float) -> float:
 def exp_parts(a: float, b: float, head: float, tail: float) -> Pair:
     """(p, k) with exp(a·b + head + tail) = (1 + p)·2^k."""
     r, k = reduced(a, b, head, tail)
-    return growth(r), k
+    return expm1_reduced(r), k
 
 
 @kernel
@@ -96,7 +96,7 @@ def rough_exp(x: float) -> float:
 
 
 @kernel
-def decay(x: float) -> Pair:
+def exp_and_complement(x: float) -> Pair:
     """e^x and 1 - e^x, for x ≤ 0. Each is within 2 ulp."""
     p, k = exp_parts(greater(x, -800.0), 1.0, -0.0, -0.0)
     scale = ldexp(1.0, k)

@@ -3,7 +3,7 @@
 import math
 
 from .coefficients import ERFCX, LOSS_RATIO, LOSS_RATIONAL, MILLS_RATIONAL
-from .elementary import Pair, exp_parts, growth, log, reduced
+from .elementary import Pair, exp_parts, expm1_reduced, log, reduced
 from .jit import kernel
 from .polynomial import polynomial, rational
 from .primitives import fma, lesser, power_of_two, powers_of_two, select
@@ -46,7 +46,7 @@ def density_scales(z: float) -> tuple[float, float, float]:
 @kernel
 def scaled_density(power: float, scale: float) -> float:
     """φ(z)/lift. It is apart from `density_scales` because two short passes beat one long one."""
-    return fma(scale, growth(power), scale)
+    return fma(scale, expm1_reduced(power), scale)
 
 
 @kernel

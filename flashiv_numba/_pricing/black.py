@@ -26,29 +26,29 @@ def total_vol(vol: float, expiry: float) -> tuple[float, float]:
 
 
 @kernel
-def mapped(z1: float, v: float, upper: bool) -> tuple[float, float]:
+def mills_arguments(z1: float, v: float, upper: bool) -> tuple[float, float]:
     return mills_map(select(upper, -z1, z1)), mills_map(z1 + v)
 
 
 @kernel
-def bend(s1: float, s2: float) -> tuple[float, float]:
+def u_divided_difference(s1: float, s2: float) -> tuple[float, float]:
     return secant(s1, s2, MILLS)
 
 
 @kernel
-def locate(x: float, v: float) -> tuple[float, bool]:
+def z1_of(x: float, v: float) -> tuple[float, bool]:
     """z1, and whether to work from the upper bound."""
     z1 = fma(v, -0.5, -x / v)
     return z1, z1 < LOWEST_Z1
 
 
 @kernel
-def _scales(z1: float) -> tuple[float, float, float]:
+def _density_scales(z1: float) -> tuple[float, float, float]:
     return density_scales(z1)
 
 
 @kernel
-def _leg(
+def _otm_value(
     z1: float,
     v: float,
     upper: bool,
@@ -71,24 +71,24 @@ def _leg(
 def premium(
     value: float,
     forward: float,
-    paid: float,
+    black_strike: float,
     kind: float,
     discount: float,
     gap_tail: float,
     valid: bool,
 ) -> float:
     """The option's price, from the undiscounted `value` of its out-of-the-money leg."""
-    gap, lost, weight = intrinsic(forward, paid, kind, gap_tail)
+    gap, lost, weight = intrinsic(forward, black_strike, kind, gap_tail)
     whole = select(weight == 0.0, value, fma(weight, gap, fma(weight, lost, value)))
     return select(valid, discount * whole, math.nan)
 
 
 @kernel
 def _prepare(
-    vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
+    vol: float, forward: float, black_strike: float, expiry: float, kind: float, discount: float
 ) -> tuple[float, float, float, bool, bool]:
-    low, high = lesser(forward, paid), greater(forward, paid)
-    valid = priceable(vol, high, expiry, kind, discount) & (forward > 0.0) & (paid >= 0.0)
+    low, high = lesser(forward, black_strike), greater(forward, black_strike)
+    valid = priceable(vol, high, expiry, kind, discount) & (forward > 0.0) & (black_strike >= 0.0)
     extreme = valid & ((low < 1.0 / ORDINARY) | (high > ORDINARY))
     return (*total_vol(vol, expiry), low, valid, extreme)
 
@@ -104,17 +104,25 @@ def _checked(value: float, valid: bool) -> float:
 
 
 COORDINATES = (
-    Stage(_prepare, "v root unit valid extreme"),
-    Stage(moneyness, "x"),
-    Stage(wide_moneyness, "x", when="extreme"),
+    Stage(_prepare, "vol forward black_strike expiry kind discount -> v root unit valid extreme"),
+    Stage(moneyness, "forward black_strike x_tail -> x"),
+    Stage(wide_moneyness, "forward black_strike x_tail -> x", when="extreme"),
 )
-_LEG = (
-    Stage(locate, "z1 upper"),
-    Stage(mapped, "s1 s2"),
-    Stage(_scales, "power scale lift", joined=True),
-    Stage(scaled_density, "density"),
-    Stage(bend, "u2 u12"),
-    Stage(_leg, "value"),
+_OTM_VALUE = (
+    Stage(z1_of, "x v -> z1 upper"),
+    Stage(mills_arguments, "z1 v upper -> s1 s2"),
+    Stage(_density_scales, "z1 -> power scale lift", joined=True),
+    Stage(scaled_density, "power scale -> density"),
+    Stage(u_divided_difference, "s1 s2 -> u2 u12"),
+    Stage(_otm_value, "z1 v upper s1 s2 u2 u12 density lift unit -> value"),
 )
-PRICE = (*COORDINATES, *_LEG, Stage(premium, "price"))
-NORMALISED_PRICE = (Stage(_prepare_normalised, "v valid"), *_LEG, Stage(_checked, "price"))
+PRICE = (
+    *COORDINATES,
+    *_OTM_VALUE,
+    Stage(premium, "value forward black_strike kind discount gap_tail valid -> price"),
+)
+NORMALISED_PRICE = (
+    Stage(_prepare_normalised, "x v -> v valid"),
+    *_OTM_VALUE,
+    Stage(_checked, "value valid -> price"),
+)

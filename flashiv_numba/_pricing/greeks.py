@@ -23,25 +23,31 @@ def _over(top: float, bottom: float) -> float:
 
 @kernel
 def _black_distances(
-    x: float, forward: float, paid: float, gap_tail: float, vol: float, v: float, root: float
+    x: float,
+    forward: float,
+    black_strike: float,
+    gap_tail: float,
+    vol: float,
+    v: float,
+    root: float,
 ) -> tuple[float, float, float]:
     """d1, d2 and d2/σ."""
-    h = _over(math.copysign(x, forward - paid + gap_tail), v)
+    h = _over(math.copysign(x, forward - black_strike + gap_tail), v)
     return fma(v, 0.5, h), fma(v, -0.5, h), fma(root, -0.5, _over(h, abs(vol)))
 
 
 @kernel
-def _bachelier_distance(forward: float, paid: float, v: float) -> float:
-    return _over(forward - paid, v)
+def _bachelier_distance(forward: float, black_strike: float, v: float) -> float:
+    return _over(forward - black_strike, v)
 
 
 @kernel
-def _bachelier_lean(d1: float, vol: float) -> float:
+def _bachelier_d_over_vol(d1: float, vol: float) -> float:
     return _over(d1, abs(vol))
 
 
 @kernel
-def _scales(d1: float, valid: bool) -> tuple[float, float, float]:
+def _density_scales(d1: float, valid: bool) -> tuple[float, float, float]:
     """They make the density 0 far out, and NaN for a row with no price."""
     power, scale, lift = density_scales(d1)
     return power, select(valid, scale, math.nan), lift
@@ -58,7 +64,7 @@ def _far_ratio(d2: float) -> float:
 
 
 @kernel
-def _exercised(d: float, kind: float, whole: float, tail: float) -> float:
+def _signed_cdf(d: float, kind: float, whole: float, tail: float) -> float:
     """kind·whole·Φ(kind·d), from tail = whole·Φ(-|d|)."""
     return kind * fma(select(kind * d > 0.0, -1.0, 1.0), tail, select(kind * d > 0.0, whole, 0.0))
 
@@ -71,19 +77,19 @@ def _first_order(
     lift: float,
     kind: float,
     discount: float,
-    level: float,
+    underlying: float,
     v: float,
 ) -> tuple[float, float, float]:
     """delta, gamma and the price's derivative in v."""
     weighted = discount * density
-    delta = _exercised(d1, kind, discount, weighted * ratio * lift)
-    return delta, _over(weighted / level, v) * lift, weighted * level * lift
+    delta = _signed_cdf(d1, kind, discount, weighted * ratio * lift)
+    return delta, _over(weighted / underlying, v) * lift, weighted * underlying * lift
 
 
 @kernel
 def _in_vol(
     d1: float,
-    lean: float,
+    d2_over_vol: float,
     density: float,
     lift: float,
     slope: float,
@@ -92,14 +98,20 @@ def _in_vol(
     root: float,
 ) -> tuple[float, float, float, float]:
     """vega, theta, vanna and volga."""
-    dead = density == 0.0
+    underflowed = density == 0.0
     vega = slope * root
-    vanna = select(dead, 0.0, -discount * density * lean * lift)
-    return vega, _over(-0.5 * slope * vol, root), vanna, select(dead, 0.0, vega * d1 * lean)
+    vanna = select(underflowed, 0.0, -discount * density * d2_over_vol * lift)
+    return (
+        vega,
+        _over(-0.5 * slope * vol, root),
+        vanna,
+        select(underflowed, 0.0, vega * d1 * d2_over_vol),
+    )
 
 
 @kernel
-def _held(spot: float, forward: float) -> float:
+def _yield_discount(spot: float, forward: float) -> float:
+    """exp(-qT), which stands where Black's discount does."""
     return forward / spot
 
 
@@ -112,38 +124,52 @@ def _with_carry(
     ratio: float,
     far_ratio: float,
     forward: float,
-    paid: float,
+    black_strike: float,
     expiry: float,
     kind: float,
     rate: float,
     dividend_yield: float,
 ) -> tuple[float, float]:
     """theta and rho, which need both legs. F·φ(d1) = K·φ(d2) = `slope`."""
-    asset = _exercised(d1, kind, forward, slope * ratio)
-    cash = _exercised(d2, kind, paid, slope * far_ratio)
+    asset = _signed_cdf(d1, kind, forward, slope * ratio)
+    cash = _signed_cdf(d2, kind, black_strike, slope * far_ratio)
     return fma(dividend_yield, asset, fma(-rate, cash, theta)), expiry * cash
 
 
-_DENSITY = Stage(_scales, "power scale lift"), Stage(scaled_density, "density")
-_FROM_DENSITY = (
-    Stage(_near_ratio, "ratio"),
-    Stage(_first_order, "delta gamma slope"),
-    Stage(_in_vol, "vega theta vanna volga", joined=True),
+_DENSITY = (
+    Stage(_density_scales, "d1 valid -> power scale lift"),
+    Stage(scaled_density, "power scale -> density"),
 )
-_DISTANCES = (*COORDINATES, Stage(_black_distances, "d1 d2 lean"))
+_FROM_DENSITY = (
+    Stage(_near_ratio, "d1 -> ratio"),
+    Stage(_first_order, "d1 ratio density lift kind discount underlying v -> delta gamma slope"),
+    Stage(
+        _in_vol,
+        "d1 d2_over_vol density lift slope discount vol root -> vega theta vanna volga",
+        joined=True,
+    ),
+)
+_DISTANCES = (
+    *COORDINATES,
+    Stage(_black_distances, "x forward black_strike gap_tail vol v root -> d1 d2 d2_over_vol"),
+)
 BLACK = (*_DISTANCES, *_DENSITY, *_FROM_DENSITY)
 BACHELIER = (
     bachelier.PREPARE,
-    Stage(_bachelier_distance, "d1", joined=True),
+    Stage(_bachelier_distance, "forward black_strike v -> d1", joined=True),
     *_DENSITY,
-    Stage(_bachelier_lean, "lean", joined=True),  # here the divider is idle
+    Stage(_bachelier_d_over_vol, "d1 vol -> d2_over_vol", joined=True),  # here the divider is idle
     *_FROM_DENSITY,
 )
 BSM = (
     *_DISTANCES,
-    Stage(_held, "discount", joined=True),  # exp(-qT), which stands where Black's discount does
+    Stage(_yield_discount, "spot forward -> discount", joined=True),
     *_DENSITY,
     *_FROM_DENSITY,
-    Stage(_far_ratio, "far_ratio"),
-    Stage(_with_carry, "theta rho"),
+    Stage(_far_ratio, "d2 -> far_ratio"),
+    Stage(
+        _with_carry,
+        "theta slope d1 d2 ratio far_ratio forward black_strike expiry kind rate dividend_yield"
+        " -> theta rho",
+    ),
 )

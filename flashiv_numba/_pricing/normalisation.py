@@ -1,6 +1,6 @@
 """From a quote to the paper's coordinates (its section 2.1).
 
-Both Black models arrive here as a `forward`, the strike `paid` against it, and a `discount`.
+Both Black models arrive here as a `forward`, a `black_strike` against it, and a `discount`.
 `gap_tail` and `x_tail` are what F - K and ln(F/K) lost when `carry.py` rounded F and K.
 """
 
@@ -16,18 +16,18 @@ ORDINARY = 2.0**300
 
 
 @kernel
-def moneyness(forward: float, paid: float, x_tail: float) -> float:
+def moneyness(forward: float, black_strike: float, x_tail: float) -> float:
     """x = -|ln(F/K)|, at ordinary scales."""
-    return -abs(log_ratio(forward, paid) + x_tail)
+    return -abs(log_ratio(forward, black_strike) + x_tail)
 
 
 @kernel
-def wide_moneyness(forward: float, paid: float, x_tail: float) -> float:
+def wide_moneyness(forward: float, black_strike: float, x_tail: float) -> float:
     """x at any scale, subnormals included, and for a strike of zero."""
-    if paid == 0.0:
+    if black_strike == 0.0:
         return -math.inf
     top, top_exponent = math.frexp(forward)
-    bottom, bottom_exponent = math.frexp(paid)
+    bottom, bottom_exponent = math.frexp(black_strike)
     far = top_exponent - bottom_exponent
     near = min(max(far, -8), 8)  # kept inside the ratio, where it cannot cancel
     rest = log_ratio(math.ldexp(top, near), bottom) + x_tail + (far - near) * LN2_TAIL
@@ -35,42 +35,42 @@ def wide_moneyness(forward: float, paid: float, x_tail: float) -> float:
 
 
 @kernel
-def extreme_scale(forward: float, paid: float, discount: float) -> bool:
-    return (lesser(lesser(forward, paid), discount) < 1.0 / ORDINARY) | (
-        greater(greater(forward, paid), discount) > ORDINARY
+def extreme_scale(forward: float, black_strike: float, discount: float) -> bool:
+    return (lesser(lesser(forward, black_strike), discount) < 1.0 / ORDINARY) | (
+        greater(greater(forward, black_strike), discount) > ORDINARY
     )
 
 
 @kernel
 def intrinsic(
-    forward: float, paid: float, kind: float, gap_tail: float
+    forward: float, black_strike: float, kind: float, gap_tail: float
 ) -> tuple[float, float, float]:
     """F - K as a head and a tail, and its weight in the payoff: `kind` in the money, else 0."""
-    gap, lost = two_sum(forward, -paid)
+    gap, lost = two_sum(forward, -black_strike)
     return gap, lost + gap_tail, select(kind * (gap + gap_tail) > 0.0, kind, 0.0)
 
 
 @kernel
 def time_value(
-    price: float, forward: float, paid: float, kind: float, discount: float, gap_tail: float
+    price: float, forward: float, black_strike: float, kind: float, discount: float, gap_tail: float
 ) -> tuple[float, int]:
     """The price of the out-of-the-money leg, still discounted, and its status against zero."""
-    gap, lost, weight = intrinsic(forward, paid, kind, gap_tail)
+    gap, lost, weight = intrinsic(forward, black_strike, kind, gap_tail)
     owed = -weight * discount
     value = fma(owed, lost, fma(owed, gap, price))
-    slack = abs(owed) * (binade(greater(abs(forward), abs(paid))) * 2.0**-51)  # two ulp
+    slack = abs(owed) * (binade(greater(abs(forward), abs(black_strike))) * 2.0**-51)  # two ulp
     below = (value < -slack) | (price < 0.0)
     return value, select(below, BELOW_INTRINSIC, select(value <= slack, AT_INTRINSIC, OK))
 
 
 @kernel
 def bounded(
-    price: float, forward: float, paid: float, kind: float, discount: float, gap_tail: float
+    price: float, forward: float, black_strike: float, kind: float, discount: float, gap_tail: float
 ) -> tuple[float, float, int]:
     """c, and q = 1 - c formed from the price, with the status against both bounds."""
-    value, status = time_value(price, forward, paid, kind, discount, gap_tail)
-    ceiling = select(kind > 0.0, forward, paid)
-    unit = discount * lesser(forward, paid)
+    value, status = time_value(price, forward, black_strike, kind, discount, gap_tail)
+    ceiling = select(kind > 0.0, forward, black_strike)
+    unit = discount * lesser(forward, black_strike)
     q = fma(discount, ceiling, -price) / unit
     return value / unit, q, select(price >= discount * ceiling, ABOVE_MAXIMUM, status)
 
@@ -79,7 +79,7 @@ def bounded(
 def normalise(
     price: float,
     forward: float,
-    paid: float,
+    black_strike: float,
     kind: float,
     discount: float,
     gap_tail: float,
@@ -89,8 +89,8 @@ def normalise(
 
     That includes rows at extreme scales, which keep the status OK until `rescue.py` has seen them.
     """
-    c, q, bounds = bounded(price, forward, paid, kind, discount, gap_tail)
-    extreme = extreme_scale(forward, paid, discount)
+    c, q, bounds = bounded(price, forward, black_strike, kind, discount, gap_tail)
+    extreme = extreme_scale(forward, black_strike, discount)
     status = select((status != OK) | extreme, status, bounds)
     return select((status != OK) | extreme | (c < TINY), math.nan, c), q, status
 

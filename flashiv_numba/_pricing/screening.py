@@ -45,12 +45,12 @@ def screen_bsm(
     rate: float,
     dividend_yield: float,
     forward: float,
-    paid: float,
+    black_strike: float,
 ) -> int:
     """A present value that leaves the range of a double is invalid, as an input would be."""
     missing = _null(price, spot, strike, expiry, kind, rate) | (dividend_yield != dividend_yield)
-    finite = largest(price, expiry, rate, dividend_yield, greater(forward, paid)) < math.inf
-    return _verdict(missing, not (finite & (forward > 0.0) & (paid > 0.0)), expiry)
+    finite = largest(price, expiry, rate, dividend_yield, greater(forward, black_strike)) < math.inf
+    return _verdict(missing, not (finite & (forward > 0.0) & (black_strike > 0.0)), expiry)
 
 
 @kernel
@@ -78,7 +78,7 @@ def priceable(vol: float, size: float, expiry: float, kind: float, discount: flo
 
 @kernel
 def bachelier_priceable(
-    vol: float, forward: float, paid: float, expiry: float, kind: float, discount: float
+    vol: float, forward: float, black_strike: float, expiry: float, kind: float, discount: float
 ) -> bool:
-    size = greater(abs(forward), abs(paid))  # NaN if the strike is
+    size = greater(abs(forward), abs(black_strike))  # NaN if the strike is
     return priceable(vol, size, expiry, kind, discount) & (forward == forward)

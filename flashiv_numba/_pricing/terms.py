@@ -58,7 +58,7 @@ def two_terms(w1: float, w2: float, v: float, side: float) -> float:
 def term_stages(fixed: Mapping[str, float]) -> tuple[Stage, ...]:
     """`two_terms` as passes, which leave the column n."""
     return (
-        Stage(near_term, "near near_tail"),
-        Stage(far_term, "far far_tail"),
-        Stage(combine, "n", fixed=fixed),
+        Stage(near_term, "w1 -> near near_tail"),
+        Stage(far_term, "w2 -> far far_tail"),
+        Stage(combine, "w1 w2 v near near_tail far far_tail side -> n", fixed=fixed),
     )

@@ -2,7 +2,8 @@
 
 import math
 
-from . import auto, flashiv, jaeckel, microscopic, polish, strontium, thiophene
+from . import auto
+from .paper import flashiv, jaeckel, microscopic, polish, strontium, thiophene
 
 _GUARD = microscopic.STAGES
 

@@ -10,10 +10,10 @@ from .._math.elementary import SMALLEST
 from .._math.jit import kernel
 from .._math.normal import FAR
 from .._math.primitives import greater, select
-from .._pricing.black import LOWEST_Z1, bend, locate, mapped
+from .._pricing.black import LOWEST_Z1, mills_arguments, u_divided_difference, z1_of
 from .._pricing.normalisation import ORDINARY, bounded, wide_moneyness
 from .._pricing.screening import AT_INTRINSIC, OK
-from .residual import distance, newton, over_density, spread
+from .residual import distance, newton, price_over_density, target_over_density
 
 
 @kernel
@@ -35,20 +35,20 @@ def finish(v: float, root: float, status: int, solved: bool) -> tuple[float, boo
 
 
 @kernel
-def _rise(x: float, c: float, q: float, shift: float, v: float) -> float:
+def _residual(x: float, c: float, q: float, shift: float, v: float) -> float:
     """Positive where v is under the root, and near the root its distance from it."""
     upper = c > 0.5
     z1, x_lost = distance(x, v)
     if not abs(z1) < FAR:  # v² may have overflowed
-        z1, x_lost = locate(x, v)[0], 0.0
+        z1, x_lost = z1_of(x, v)[0], 0.0
     if z1 >= (-LOWEST_Z1 if upper else FAR):
         return math.inf
     if z1 <= (-FAR if upper else LOWEST_Z1):
         return -math.inf
-    s1, s2 = mapped(z1, v, upper)
-    u2, u12 = bend(s1, s2)
-    width, slope, base, tail = spread(z1, v, upper, x_lost, s1, s2, u2, u12)
-    scaled, p = over_density(c, q, z1, shift)
+    s1, s2 = mills_arguments(z1, v, upper)
+    u2, u12 = u_divided_difference(s1, s2)
+    width, slope, base, tail = price_over_density(z1, v, upper, x_lost, s1, s2, u2, u12)
+    scaled, p = target_over_density(c, q, z1, shift)
     return newton(upper, min(scaled, ORDINARY), p, width, slope, base, tail)
 
 
@@ -61,17 +61,17 @@ def bisect(x: float, c: float, q: float, shift: int, expiry: float) -> float:
         size = max(size, math.frexp(x)[1])
     lift = max(0, -100 - size)
     x = math.ldexp(x, lift)
-    low, high, low_rise, high_rise = 2.0**-110, 2.0**513, math.inf, -math.inf
+    low, high, low_residual, high_residual = 2.0**-110, 2.0**513, math.inf, -math.inf
     while True:
         v = math.sqrt(low) * math.sqrt(high) if high > 2.0 * low else 0.5 * (low + high)
         if not low < v < high:
-            root = low if low_rise < -high_rise else high
+            root = low if low_residual < -high_residual else high
             return math.ldexp(root / math.sqrt(expiry), -lift)
-        rise = _rise(x, c, q, float(shift + lift), v)
-        if rise > 0.0:
-            low, low_rise = v, rise
+        residual = _residual(x, c, q, float(shift + lift), v)
+        if residual > 0.0:
+            low, low_residual = v, residual
         else:
-            high, high_rise = v, rise
+            high, high_residual = v, residual
 
 
 @kernel
@@ -86,7 +86,7 @@ def rescaled(price: float, exponent: int) -> tuple[float, int]:
 def rescue(
     price: float,
     forward: float,
-    paid: float,
+    black_strike: float,
     expiry: float,
     kind: float,
     discount: float,
@@ -94,14 +94,14 @@ def rescue(
     x_tail: float,
 ) -> tuple[float, int]:
     """Normalise again, in units of the price's upper bound, and bisect."""
-    x = wide_moneyness(forward, paid, x_tail)
-    unit = math.frexp(forward if kind > 0.0 else paid)[1]
+    x = wide_moneyness(forward, black_strike, x_tail)
+    unit = math.frexp(forward if kind > 0.0 else black_strike)[1]
     discount, discount_unit = math.frexp(discount)
     price, shift = rescaled(price, unit + discount_unit)
     forward = min(math.ldexp(forward, -unit), ORDINARY)
-    paid = min(math.ldexp(paid, -unit), ORDINARY)
-    gap_tail = math.ldexp(gap_tail, -unit) if max(forward, paid) < ORDINARY else 0.0
-    c, q, status = bounded(price, forward, paid, kind, discount, gap_tail)
+    black_strike = min(math.ldexp(black_strike, -unit), ORDINARY)
+    gap_tail = math.ldexp(gap_tail, -unit) if max(forward, black_strike) < ORDINARY else 0.0
+    c, q, status = bounded(price, forward, black_strike, kind, discount, gap_tail)
     return answer(bisect(x, c, q, shift, expiry) if status == OK else 0.0, status), status
 
 

@@ -18,7 +18,7 @@ def distance(x: float, v: float) -> tuple[float, float]:
 
 
 @kernel
-def spread(
+def price_over_density(
     z1: float, v: float, upper: bool, x_lost: float, s1: float, s2: float, u2: float, u12: float
 ) -> tuple[float, float, float, float]:
     """(width, slope, base, tail): c/φ(z1), or (1 - c)/φ(z1), is width·slope + base + tail."""
@@ -31,7 +31,7 @@ def spread(
 
 
 @kernel
-def over_density(c: float, q: float, z1: float, shift: float) -> tuple[float, float]:
+def target_over_density(c: float, q: float, z1: float, shift: float) -> tuple[float, float]:
     """(scaled, p): the smaller of c·2^shift and q, over φ(z1), is scaled·(1 + p)."""
     p, k = inverse_density_parts(z1)
     return ldexp(select(c > 0.5, q, c), k + shift), p

@@ -30,9 +30,9 @@ def log_ratios(h: float, t: float, slope: float) -> Pair:
 @kernel
 def householder(eta: float, second: float, third: float) -> float:
     """The H3 step, of fourth order."""
-    bend = second * eta
-    below = fma(third * eta, eta * like(eta, 1.0 / 6.0), bend + like(eta, 1.0))
-    return eta * fma(bend, 0.5, 1.0) / below
+    second_eta = second * eta
+    below = fma(third * eta, eta * like(eta, 1.0 / 6.0), second_eta + like(eta, 1.0))
+    return eta * fma(second_eta, 0.5, 1.0) / below
 
 
 @kernel
@@ -49,5 +49,5 @@ def chebyshev(eta: float, second: float) -> float:
 def vol_at(z: float, m: float) -> float:
     """The v > 0 at which m/v - v/2 = z, in the form that does not cancel."""
     twice = m + m
-    reach = abs(z) + math.sqrt(fma(z, z, twice))
-    return select(z > 0.0, twice / reach, reach)
+    total = abs(z) + math.sqrt(fma(z, z, twice))
+    return select(z > 0.0, twice / total, total)

@@ -1,6 +1,6 @@
 """Delbourgo and Gregory's shape-preserving rational cubic, as "Let's Be Rational" uses it."""
 
-from .._math.jit import kernel
+from ..._math.jit import kernel
 
 Knot = tuple[float, float, float]  # abscissa, value, slope
 _LINEAR = 1e15  # a control parameter at which the cubic is a straight line

@@ -5,12 +5,12 @@
 
 import math
 
-from .._math.elementary import log_ratio, rough_exp, rough_log
-from .._math.jit import Stage, kernel
-from .._math.normal import fast_erfcx_right
-from .._math.primitives import fma, select
-from .._pricing.terms import arguments, term_stages, two_terms
-from .steps import Pair, chebyshev, halley, householder, log_ratios
+from ..._math.elementary import log_ratio, rough_exp, rough_log
+from ..._math.jit import Stage, kernel
+from ..._math.normal import fast_erfcx_right
+from ..._math.primitives import fma, select
+from ..._pricing.terms import arguments, term_stages, two_terms
+from ..steps import Pair, chebyshev, halley, householder, log_ratios
 
 _VEGA = math.sqrt(2.0 / math.pi)
 SETTLED = 2e-4  # a relative Newton step after which H3 leaves only rounding
@@ -18,7 +18,7 @@ CUBIC_SETTLED = 4e-5  # and the same for a step of third order
 
 
 @kernel
-def _place(x: float, v: float, side: float) -> tuple[float, float, float]:
+def _coordinates(x: float, v: float, side: float) -> tuple[float, float, float]:
     h = x / v
     return (h, *arguments(-h, v, side))
 
@@ -75,7 +75,7 @@ def cubic(v: float, h: float, n: float, f: float, side: float) -> Pair:
 @kernel
 def evaluate(x: float, c: float, q: float, v: float, side: float) -> tuple[float, float, float]:
     """(h, N, f) for one rare row. At x = 0 the price is erf(v/√8), which cannot cancel."""
-    h, w1, w2 = _place(x, v, side)
+    h, w1, w2 = _coordinates(x, v, side)
     if x == 0.0 and side > 0.0:
         n = 2.0 * math.erf(w2) * math.exp(w2 * w2)
     else:
@@ -85,10 +85,14 @@ def evaluate(x: float, c: float, q: float, v: float, side: float) -> tuple[float
 
 def step(update: object, *, fast: bool = False, **fixed: float) -> tuple[Stage, ...]:
     """The passes of one step. It leaves the columns v, eta, and f from before the step."""
-    exact = (*term_stages(fixed), Stage(residual, "f", fixed=fixed))
-    rough = Stage(fast_terms, "near far"), Stage(fast_combine, "n"), Stage(fast_residual, "f")
+    exact = (*term_stages(fixed), Stage(residual, "w1 n c q side -> f", fixed=fixed))
+    rough = (
+        Stage(fast_terms, "w1 w2 -> near far"),
+        Stage(fast_combine, "w1 near far -> n"),
+        Stage(fast_residual, "w1 n c -> f"),
+    )
     return (
-        Stage(_place, "h w1 w2", fixed=fixed),
+        Stage(_coordinates, "x v side -> h w1 w2", fixed=fixed),
         *(rough if fast else exact),
-        Stage(update, "v eta", fixed=fixed),
+        Stage(update, "v h n f side -> v eta", fixed=fixed),
     )

@@ -6,16 +6,16 @@ so that c is never rounded to β except in the lowest branch's guess.
 
 import math
 
-from .._math.elementary import exp, log, log_ratio
-from .._math.jit import Stage, kernel
-from .._math.normal import SQRT_2PI, mills, quantile
-from .._math.primitives import fma
-from .._pricing.expanded import expanded
+from ..._math.elementary import exp, log, log_ratio
+from ..._math.jit import Stage, kernel
+from ..._math.normal import SQRT_2PI, mills, quantile
+from ..._math.primitives import fma
+from ..._pricing.expanded import expanded
+from ..residual import newton, target_over_density
+from ..steps import householder, log_ratios, price_ratios
 from .microscopic import in_box
 from .objective import SETTLED
 from .rational_cubic import interpolate
-from .residual import newton, over_density
-from .steps import householder, log_ratios, price_ratios
 
 _SQRT_3 = math.sqrt(3.0)
 _LOWER, _MIDDLE, _UPPER = range(3)  # the objectives
@@ -74,13 +74,13 @@ def _highest_guess(m: float, q: float, c_high: float, v: float) -> float:
 def guess(m: float, c: float, q: float) -> tuple[float, int]:
     """The first v, and the objective to refine it on."""
     centre = _knot(m, math.sqrt(2.0 * m))
-    c_centre, v_centre, run = centre
+    c_centre, v_centre, inverse_vega = centre
     if c < c_centre:
-        low = _knot(m, v_centre - c_centre * run)
+        low = _knot(m, v_centre - c_centre * inverse_vega)
         if c < low[0]:
             return _lowest_guess(m, c, low[0], low[1]), _LOWER
         return interpolate(c, low, centre, 0.0, False), _MIDDLE
-    high = _knot(m, v_centre + (1.0 - c_centre) * run)
+    high = _knot(m, v_centre + (1.0 - c_centre) * inverse_vega)
     if c <= high[0]:
         return interpolate(c, centre, high, 0.0, True), _MIDDLE
     return _highest_guess(m, q, high[0], high[1]), _UPPER
@@ -91,7 +91,7 @@ def _iterate(m: float, c: float, q: float, v: float, objective: int) -> tuple[fl
     a, t, upper = m / v, 0.5 * v, c > 0.5
     z1, ratio = a - t, expanded(a, v, upper)
     if objective == _MIDDLE:  # b - β
-        scaled, p = over_density(c, q, z1, 0.0)
+        scaled, p = target_over_density(c, q, z1, 0.0)
         eta = newton(upper, scaled, p, 1.0, ratio, 0.0, 0.0) / v
         second, third = price_ratios(a, t)
     else:  # ln((b_max - b)/(b_max - β))
@@ -101,14 +101,17 @@ def _iterate(m: float, c: float, q: float, v: float, objective: int) -> tuple[fl
         second, third = log_ratios(a, t, slope)
         if objective == _LOWER:  # 1/ln b - 1/ln β, by the chain rule on ln b
             log_beta = log(c) - 0.5 * m
-            bend = slope / (log_beta + f)
+            relative_slope = slope / (log_beta + f)
             eta *= 1.0 + f / log_beta
-            second, third = second - 2.0 * bend, third + 6.0 * bend * (bend - second)
+            second, third = (
+                second - 2.0 * relative_slope,
+                third + 6.0 * relative_slope * (relative_slope - second),
+            )
     return fma(v, max(-0.5, householder(eta, second, third)), v), eta
 
 
 @kernel
-def _open(x: float, c: float) -> tuple[float, bool, bool]:
+def _outside_box(x: float, c: float) -> tuple[float, bool, bool]:
     return c, c < 0.0, (c > 0.0) & (not in_box(x, c))
 
 
@@ -123,6 +126,6 @@ def lets_be_rational(x: float, c: float, q: float) -> tuple[float, bool]:
 
 
 STAGES = (
-    Stage(_open, "v solved wanted"),
-    Stage(lets_be_rational, "v solved", when="wanted"),
+    Stage(_outside_box, "x c -> v solved wanted"),
+    Stage(lets_be_rational, "x c q -> v solved", when="wanted"),
 )

@@ -2,12 +2,12 @@
 
 import math
 
-from .._math.elementary import decay, log, rough_log
-from .._math.jit import kernel
-from .._math.normal import LOG_2PI, quantile
-from .._math.polynomial import polynomial
-from .._math.primitives import fma, greater, lesser, select
-from .steps import vol_at
+from ..._math.elementary import exp_and_complement, log, rough_log
+from ..._math.jit import kernel
+from ..._math.normal import LOG_2PI, quantile
+from ..._math.polynomial import polynomial
+from ..._math.primitives import fma, greater, lesser, select
+from ..steps import vol_at
 
 # Li's rational function: a row for each power of x, and in it the powers of c.
 _LI_TOP = (
@@ -38,7 +38,7 @@ def li(x: float, c: float) -> float:
 
 
 @kernel
-def depth(c: float) -> float:
+def tail_distance(c: float) -> float:
     """D² for the asymptotic seed, and 0 where c is too large for it."""
     return select(c < math.exp(-2.0), fma(rough_log(c), -2.0, -LOG_2PI), 0.0)
 
@@ -74,9 +74,9 @@ def upper_price(x: float, q: float) -> float:
 
 
 @kernel
-def polya_decays(x: float) -> tuple[float, float, float, float]:
+def polya_exponentials(x: float) -> tuple[float, float, float, float]:
     """Every exponential in the Stefanica-Radoičić seed is a product of these two."""
-    return decay((1.0 - _POLYA) * x) + decay((_POLYA - 0.5) * x)
+    return exp_and_complement((1.0 - _POLYA) * x) + exp_and_complement((_POLYA - 0.5) * x)
 
 
 @kernel
@@ -112,7 +112,7 @@ def stefanica_radoicic(x: float, c: float, b: float, c0: float) -> float:
 @kernel
 def delta_bound(x: float, c: float, q: float) -> tuple[float, float]:
     """Choi, Huh and Su's lower bound p on the delta, as p - 1/2 and min(p, 1 - p)."""
-    whole, complement = decay(x)
+    whole, complement = exp_and_complement(x)
     common = fma(c, whole, complement)
     scale = 1.0 / fma(c, whole, common)
     centred = fma(c, common, -0.5 * complement)

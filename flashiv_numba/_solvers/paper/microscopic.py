@@ -5,10 +5,10 @@ Here m = -x, a = m/v, and β = c·exp(x/2).
 
 import math
 
-from .._math.elementary import exp, log
-from .._math.jit import Stage, kernel
-from .._math.normal import LOG_2PI, SQRT_2PI, loss_ratio
-from .._math.polynomial import rational
+from ..._math.elementary import exp, log
+from ..._math.jit import Stage, kernel
+from ..._math.normal import LOG_2PI, SQRT_2PI, loss_ratio
+from ..._math.polynomial import rational
 
 # Le Floc'h's rational approximation of the normal volatility (arXiv 2605.18343). Its third
 # out-of-the-money zone is left out, since the tail solver takes every price there.
@@ -56,9 +56,9 @@ def _tail(depth: float) -> float:
     a = math.sqrt(2.0 * depth - LOG_2PI)
     for _ in range(4):
         ratio = loss_ratio(a)
-        move = (log(ratio / a) + depth - 0.5 * (a * a + LOG_2PI)) * a * ratio
-        a += move
-        if abs(move) <= 1e-14 * a:
+        newton_step = (log(ratio / a) + depth - 0.5 * (a * a + LOG_2PI)) * a * ratio
+        a += newton_step
+        if abs(newton_step) <= 1e-14 * a:
             break
     return a
 
@@ -94,4 +94,4 @@ def bachelier_limit(x: float, c: float) -> tuple[float, bool]:
 
 
 # It overrides whatever came before, so it goes last.
-STAGES = (Stage(in_box, "boxed"), Stage(bachelier_limit, "v solved", when="boxed"))
+STAGES = (Stage(in_box, "x c -> boxed"), Stage(bachelier_limit, "x c -> v solved", when="boxed"))

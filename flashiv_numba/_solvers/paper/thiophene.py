@@ -1,7 +1,7 @@
 """ThiopheneIV: the L3 seed, then three Euler-Chebyshev steps, or Halley steps for c > 1/2."""
 
-from .._math.jit import Stage, kernel
-from .._math.primitives import select
+from ..._math.jit import Stage, kernel
+from ..._math.primitives import select
 from . import seeds
 from .microscopic import in_box
 from .objective import CUBIC_SETTLED, cubic, evaluate, step
@@ -24,13 +24,13 @@ def _at_the_money(x: float, c: float, q: float, v: float) -> float:
     return cubic(v, h, n, f, 1.0)[0]
 
 
-SEED = (Stage(seeds.delta_bound, "centred tail"), Stage(seeds.l3, "v"))
+SEED = (Stage(seeds.delta_bound, "x c q -> centred tail"), Stage(seeds.l3, "x centred tail -> v"))
 STAGES = (
     *SEED,
-    Stage(_choose_side, "side", joined=True),
+    Stage(_choose_side, "c -> side", joined=True),
     *step(cubic),
     *step(cubic),
     *step(cubic),
-    Stage(_review, "solved level"),
-    Stage(_at_the_money, "v", when="level"),
+    Stage(_review, "x c eta -> solved at_money"),
+    Stage(_at_the_money, "x c q v -> v", when="at_money"),
 )

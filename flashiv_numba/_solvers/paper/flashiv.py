@@ -2,7 +2,7 @@
 
 import math
 
-from .._math.jit import Stage, kernel
+from ..._math.jit import Stage, kernel
 from . import seeds
 from .microscopic import in_box
 from .objective import SETTLED, evaluate, h3, step
@@ -45,18 +45,18 @@ def _high_price(x: float, c: float, q: float, start: float) -> tuple[float, bool
 
 
 SEED = (
-    Stage(seeds.depth, "d2"),
-    Stage(seeds.asymptotic, "v"),
-    Stage(seeds.hybrid, "v"),
-    Stage(seeds.near_money, "v"),
+    Stage(seeds.tail_distance, "c -> d2"),
+    Stage(seeds.asymptotic, "x d2 -> v"),
+    Stage(seeds.hybrid, "x c v -> v"),
+    Stage(seeds.near_money, "x c v -> v"),
 )
 FAST_STEP, EXACT_STEP = step(h3, fast=True, side=1.0), step(h3, side=1.0)
 REFINER = (
-    Stage(_keep, "start", joined=True),
+    Stage(_keep, "v -> start", joined=True),
     *FAST_STEP,
     *EXACT_STEP,
     *EXACT_STEP,
-    Stage(_review, "solved unsafe high"),
-    Stage(_exact_h3, "v solved", when="unsafe", fixed={"side": 1.0}),
+    Stage(_review, "x c f eta -> solved unsafe high"),
+    Stage(_exact_h3, "x c q v side -> v solved", when="unsafe", fixed={"side": 1.0}),
 )
-STAGES = (*SEED, *REFINER, Stage(_high_price, "v solved", when="high"))
+STAGES = (*SEED, *REFINER, Stage(_high_price, "x c q start -> v solved", when="high"))

@@ -5,16 +5,16 @@ All three regions are evaluated and one is selected, so that it runs on vectors.
 
 import math
 
-from .._math.jit import Stage, kernel
-from .._math.normal import MILLS_AT_0, MILLS_AT_0_TAIL, loss_ratio
-from .._math.primitives import select
-from .._pricing.expanded import far_series, is_far, is_short, short_series
-from .._pricing.terms import arguments, term_stages
-from .residual import newton, over_density
+from ..._math.jit import Stage, kernel
+from ..._math.normal import MILLS_AT_0, MILLS_AT_0_TAIL, loss_ratio
+from ..._math.primitives import select
+from ..._pricing.expanded import far_series, is_far, is_short, short_series
+from ..._pricing.terms import arguments, term_stages
+from ..residual import newton, target_over_density
 
 
 @kernel
-def _place(x: float, c: float, v: float) -> tuple[float, float, float, bool, float]:
+def _coordinates(x: float, c: float, v: float) -> tuple[float, float, float, bool, float]:
     a, t = -x / v, 0.5 * v
     return a, t, a - t, c > 0.5, select(c > 0.5, -1.0, 1.0)
 
@@ -51,11 +51,11 @@ def _correct(
 def stages(limit: float) -> tuple[Stage, ...]:
     """The polish, for c under `limit`."""
     return (
-        Stage(_place, "a t z1 upper side"),
-        Stage(arguments, "w1 w2", joined=True),
-        Stage(_first_derivative, "y1"),
-        Stage(_series, "series in_series"),
+        Stage(_coordinates, "x c v -> a t z1 upper side"),
+        Stage(arguments, "a v side -> w1 w2", joined=True),
+        Stage(_first_derivative, "a -> y1"),
+        Stage(_series, "a t y1 -> series in_series"),
         *term_stages({}),
-        Stage(over_density, "scaled p", fixed={"shift": -0.0}),
-        Stage(_correct, "v", fixed={"limit": limit}),
+        Stage(target_over_density, "c q z1 shift -> scaled p", fixed={"shift": -0.0}),
+        Stage(_correct, "c v upper series in_series n scaled p limit -> v", fixed={"limit": limit}),
     )

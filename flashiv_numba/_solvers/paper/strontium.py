@@ -1,6 +1,6 @@
 """StrontiumIV: the Stefanica-Radoičić seed, then FlashIV's refiner."""
 
-from .._math.jit import Stage, kernel
+from ..._math.jit import Stage, kernel
 from . import seeds
 from .flashiv import REFINER
 from .objective import CUBIC_SETTLED, cubic, evaluate
@@ -17,13 +17,13 @@ def _high_price(x: float, c: float, q: float, start: float) -> tuple[float, bool
 
 
 SEED = (
-    Stage(seeds.polya_decays, "e1 n1 e2 n2"),
-    Stage(seeds.polya_root, "b c0"),
-    Stage(seeds.stefanica_radoicic, "v"),
+    Stage(seeds.polya_exponentials, "x -> e1 n1 e2 n2"),
+    Stage(seeds.polya_root, "c q e1 n1 e2 n2 -> b c0"),
+    Stage(seeds.stefanica_radoicic, "x c b c0 -> v"),
 )
 STAGES = (
     *SEED,
-    Stage(seeds.near_money, "v"),
+    Stage(seeds.near_money, "x c v -> v"),
     *REFINER,
-    Stage(_high_price, "v solved", when="high"),
+    Stage(_high_price, "x c q start -> v solved", when="high"),
 )

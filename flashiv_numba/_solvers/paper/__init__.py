@@ -1,0 +1,1 @@
+"""The six published solvers, as the paper has them."""
