@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test bench accuracy
+.PHONY: run test test-all bench accuracy
 .PRECIOUS: $(VENV)/%.installed
 
 run: $(VENV)/chains.installed
@@ -14,7 +15,10 @@ test: $(VENV)/test.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not heavy"
+
+test-all: test $(VENV)/test-all.installed
+	$(PYTEST) -m heavy
 
 bench: $(VENV)/peers.installed .benchmarks/accuracy.json
 	$(BIN)/pytest bench --laps 3 --benchmark-max-time 0.15 --benchmark-quiet \

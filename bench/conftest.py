@@ -1,6 +1,9 @@
 """Every benchmark runs on one thread unless it says otherwise, and checks the answer it timed."""
 
+import math
 import os
+import time
+import timeit
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -43,5 +46,31 @@ def timed(benchmark: Any) -> Callable[..., Any]:
             return benchmark.pedantic(function, rounds=rounds)
         function()  # compiles
         return benchmark(function)
+
+    return run
+
+
+@pytest.fixture
+def race(benchmark: Any) -> Callable[..., dict[str, Any]]:
+    """Time rivals in short alternating turns, so that all meet the same noise. Ours is the first.
+
+    Returns each one's answer, and notes its shortest time for one row, in ns, under its name.
+    """
+
+    def run(group: str, rivals: dict[str, Any], rows: int, seconds: float = 1.5) -> dict[str, Any]:
+        answers = {name: function() for name, function in rivals.items()}
+        calls = {name: math.ceil(1e-3 / timeit.timeit(f, number=1)) for name, f in rivals.items()}
+        best, end, turns = dict.fromkeys(rivals, math.inf), time.perf_counter() + seconds, 0
+        while time.perf_counter() < end or turns < 2:
+            turns += 1
+            for name, function in rivals.items():
+                taken = min(
+                    timeit.repeat(function, number=calls[name], repeat=1 + (calls[name] > 1))
+                )
+                best[name] = min(best[name], taken * 1e9 / (calls[name] * rows))
+        benchmark.group = group
+        benchmark.extra_info.update(best, name="race", rows=rows)
+        benchmark.pedantic(next(iter(rivals.values())), rounds=3)
+        return answers
 
     return run

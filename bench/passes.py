@@ -18,12 +18,9 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from bench.inputs import dataset_book
-from flashiv_numba._batch import codegen
-from flashiv_numba._batch.arrays import NO_BYTES, NO_TALLY
-from flashiv_numba._batch.driver import TALLY_SIZE
-from flashiv_numba._batch.pipelines import PIPELINES
-from flashiv_numba._batch.routines import Routine
+from flashiv_numba._engine import codegen, ufunc
 from flashiv_numba._math.primitives import fma
+from flashiv_numba._models import PIPELINES
 from tools.assembly import compile_block, passes
 
 DIVIDER = {"vdivpd": 4.5, "vdivps": 3.0, "vsqrtpd": 8.5, "vsqrtps": 5.0}
@@ -86,17 +83,14 @@ def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
 
     with mock.patch.object(codegen, "_emit_pass", repeated):
         compiled = compile_block(name)
-    rows, routine = max(map(len, numbers)), Routine(name)
-    kinds = np.ones(1, np.uint8) if routine.has_kind else NO_BYTES
-    outputs = tuple(np.empty(rows) for _ in routine.outputs)
-    tally = np.zeros(TALLY_SIZE) if routine.solves else NO_TALLY
-    arguments = compiled(), tuple(numbers), kinds, outputs, NO_BYTES, tally
+    rows, run = len(numbers[0]), ufunc.build(PIPELINES[name], compiled(), name=name)
+    arguments = *numbers, *(np.empty(rows) for _ in PIPELINES[name].outputs)
     period, loops, table = cycle_ns(), iter(passes(compiled)), []
-    total = best(lambda: routine.serial(*arguments), 200) / rows
+    total = best(lambda: run(*arguments), 200) / rows
     for n, stage in enumerate(stages):
         if not stage.when:
             repeats[n] = 9
-            cost = (best(lambda: routine.serial(*arguments)) / rows - total) / 8
+            cost = (best(lambda: run(*arguments)) / rows - total) / 8
             repeats[n] = 1
             title, loop = next(loops)
             instructions, cycles = floor_cycles(loop)
@@ -107,7 +101,7 @@ def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
 def main(name: str = "black.implied_vol.auto") -> dict[str, Any]:
     book = dataset_book("CLY-3D", 50_000)
     first = book.price if "implied" in name else book.vol
-    rest = [np.zeros(1)] * 2 if name.startswith("bsm") else [np.ones(1)]
+    rest = [True, 0.0, 0.0] if name.startswith("bsm") else [True, 1.0]
     return profile(name, [first, book.forward, book.strike, book.expiry, *rest])
 
 

@@ -8,9 +8,10 @@ import numba
 import numpy as np
 
 from datasets import sets
-from flashiv_numba._batch.codegen import one_row
-from flashiv_numba._batch.pipelines import PIPELINES, Pipeline
+from flashiv_numba._engine.codegen import row_form
+from flashiv_numba._engine.pipeline import Pipeline
 from flashiv_numba._math.jit import Stage, kernel
+from flashiv_numba._models import PIPELINES
 from flashiv_numba._pricing.normalisation import accept_normalised
 from flashiv_numba._solvers import SOLVERS
 from flashiv_numba._solvers.paper import flashiv, seeds, strontium, thiophene
@@ -35,7 +36,7 @@ def register(
 ) -> str:
     """Add a pipeline for this process only, and return its name. Never cache one on disk."""
     name = f"bench.{next(_serial)}"
-    PIPELINES[name] = Pipeline(tuple(inputs), tuple(stages), tuple(outputs), **more)
+    PIPELINES[name] = Pipeline(name, tuple(inputs), tuple(stages), tuple(outputs), **more)
     return name
 
 
@@ -48,13 +49,13 @@ def columns(stages: str | Sequence[Stage], names: Sequence[str], x: Any, c: Any)
         names,
         aliases={"price": "c"},
     )
-    count = len(names)
+    count, one_row = len(names), row_form(PIPELINES[name])
 
     @numba.njit
     def run(x: Any, c: Any) -> Any:
         found = np.empty((len(x), count))
         for n in range(len(x)):
-            found[n] = one_row(name, (x[n], c[n]))
+            found[n] = one_row((x[n], c[n]))
         return found.T
 
     return run(x, c)

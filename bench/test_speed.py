@@ -6,43 +6,16 @@ import numba
 import numpy as np
 import pytest
 
-from bench import peers
 from bench.inputs import dataset_book, market_book, spoiled
 from datasets import sets, textbook
 from flashiv_numba import bachelier, black, bsm
 
 SIZE = 50_000
-BOOKS = {"CLY-3D": lambda size: dataset_book("CLY-3D", size), "market": market_book}
 
 
 def check(found, book):
     """In the money, the rounding of the price itself costs a few digits."""
     np.testing.assert_allclose(found, book.vol, rtol=1e-9)
-
-
-@pytest.mark.parametrize("name", ["auto", "flashiv", "iv-engine"])
-@pytest.mark.parametrize("size", [200, SIZE])
-@pytest.mark.parametrize("quotes", BOOKS)
-def test_against_the_fastest_peer(timed, quotes, size, name):
-    book = BOOKS[quotes](size)
-    if name == "iv-engine":
-        pytest.importorskip("iv_engine")
-    function = peers.iv_engine(book) if name == "iv-engine" else peers.ours(book, name)
-    check(timed(f"{quotes} {size}", name, function, size), book)
-
-
-@pytest.mark.parametrize("name", ["auto", "iv-engine"])
-@pytest.mark.parametrize("quotes", BOOKS)
-def test_one_quote(timed, quotes, name):
-    book = BOOKS[quotes](200)
-    rows = list(zip(*(column.tolist() for column in book.quotes), strict=True))
-    solve = (
-        black.implied_vol if name == "auto" else pytest.importorskip("iv_engine").implied_volatility
-    )
-    found = timed(
-        f"{quotes} 1", name, lambda: [solve(p, f, k, t, True) for p, f, k, t in rows], 200
-    )
-    check(found, book)
 
 
 @pytest.mark.parametrize("name", [*sets.NAMES, "spoiled"])

@@ -6,13 +6,14 @@
 """
 
 from . import bachelier, black, bsm, normalised
-from .status import ImpliedVolError, ImpliedVolWarning, Status
+from .status import ImpliedVolError, ImpliedVolWarning, Status, UnitWarning
 
 __version__ = "0.1.0"
 __all__ = [
     "ImpliedVolError",
     "ImpliedVolWarning",
     "Status",
+    "UnitWarning",
     "bachelier",
     "black",
     "bsm",

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from ._batch.dispatch import evaluate as _evaluate
-from ._batch.overloads import jittable as _jittable
-from ._batch.results import Greeks
-from ._batch.routines import ROUTINES as _ROUTINES
+from ._calls.entry import ENTRIES as _ENTRIES
+from ._calls.overloads import jittable as _jittable
+from ._calls.results import Greeks
 
 __all__ = ["Greeks", "greeks", "implied_vol", "price"]
 
-_SOLVER = _ROUTINES["bachelier.implied_vol"]
-_PRICE = _ROUTINES["bachelier.price"]
-_GREEKS = _ROUTINES["bachelier.greeks"]
+_SOLVER = _ENTRIES["bachelier.implied_vol"]
+_PRICE = _ENTRIES["bachelier.price"]
+_GREEKS = _ENTRIES["bachelier.greeks"]
 
 
 @_jittable("bachelier.implied_vol")
@@ -49,8 +48,9 @@ def implied_vol(
     >>> round(implied_vol(0.002, -0.001, 0.001, 1.0, "call"), 6)
     0.007246
     """
-    numbers = price, forward, strike, expiry, discount
-    return _evaluate(_SOLVER, numbers, kind, out, threads, on_error, return_status)
+    return _SOLVER.call(
+        on_error, return_status, out, threads, price, forward, strike, expiry, kind, discount
+    )
 
 
 @_jittable("bachelier.price")
@@ -84,7 +84,7 @@ def price(
     >>> round(price(0.01, -0.002, -0.002, 1.0, "put"), 8)
     0.00398942
     """
-    return _evaluate(_PRICE, (vol, forward, strike, expiry, discount), kind, out, threads)
+    return _PRICE.call("ignore", False, out, threads, vol, forward, strike, expiry, kind, discount)
 
 
 @_jittable("bachelier.greeks")
@@ -115,5 +115,6 @@ def greeks(
     >>> greeks(0.01, -0.002, -0.002, 1.0, "put").delta
     -0.5
     """
-    numbers = vol, forward, strike, expiry, discount
-    return Greeks._make(_evaluate(_GREEKS, numbers, kind, None, threads))
+    return Greeks._make(
+        _GREEKS.call("ignore", False, None, threads, vol, forward, strike, expiry, kind, discount)
+    )

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from ._batch.dispatch import evaluate as _evaluate
-from ._batch.overloads import jittable as _jittable
-from ._batch.results import Greeks
-from ._batch.routines import ROUTINES as _ROUTINES
-from ._batch.routines import Methods as _Methods
+from ._calls.entry import ENTRIES as _ENTRIES
+from ._calls.entry import Methods as _Methods
+from ._calls.overloads import jittable as _jittable
+from ._calls.results import Greeks
 
 __all__ = ["Greeks", "greeks", "implied_vol", "price"]
 
 _SOLVERS = _Methods("black.implied_vol")
-_PRICE = _ROUTINES["black.price"]
-_GREEKS = _ROUTINES["black.greeks"]
+_PRICE = _ENTRIES["black.price"]
+_GREEKS = _ENTRIES["black.greeks"]
 
 
 @_jittable("black.implied_vol")
@@ -69,8 +68,9 @@ def implied_vol(
     >>> vol.round(4), status
     (array([0.1999,    nan]), array([0, 2], dtype=uint8))
     """
-    numbers = price, forward, strike, expiry, discount
-    return _evaluate(_SOLVERS[method], numbers, kind, out, threads, on_error, return_status)
+    return _SOLVERS[method].call(
+        on_error, return_status, out, threads, price, forward, strike, expiry, kind, discount
+    )
 
 
 @_jittable("black.price")
@@ -104,7 +104,7 @@ def price(
     >>> round(price(0.2, 100, 110, 1.0, "call"), 6)
     4.292011
     """
-    return _evaluate(_PRICE, (vol, forward, strike, expiry, discount), kind, out, threads)
+    return _PRICE.call("ignore", False, out, threads, vol, forward, strike, expiry, kind, discount)
 
 
 @_jittable("black.greeks")
@@ -135,5 +135,6 @@ def greeks(
     >>> round(greeks(0.2, 100, 100, 1.0, "call").vega, 4)
     39.6953
     """
-    numbers = vol, forward, strike, expiry, discount
-    return Greeks._make(_evaluate(_GREEKS, numbers, kind, None, threads))
+    return Greeks._make(
+        _GREEKS.call("ignore", False, None, threads, vol, forward, strike, expiry, kind, discount)
+    )

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from ._batch.dispatch import evaluate as _evaluate
-from ._batch.overloads import jittable as _jittable
-from ._batch.results import SpotGreeks
-from ._batch.routines import ROUTINES as _ROUTINES
-from ._batch.routines import Methods as _Methods
+from ._calls.entry import ENTRIES as _ENTRIES
+from ._calls.entry import Methods as _Methods
+from ._calls.overloads import jittable as _jittable
+from ._calls.results import SpotGreeks
 
 __all__ = ["SpotGreeks", "greeks", "implied_vol", "price"]
 
 _SOLVERS = _Methods("bsm.implied_vol")
-_PRICE = _ROUTINES["bsm.price"]
-_GREEKS = _ROUTINES["bsm.greeks"]
+_PRICE = _ENTRIES["bsm.price"]
+_GREEKS = _ENTRIES["bsm.greeks"]
 
 
 @_jittable("bsm.implied_vol")
@@ -54,8 +53,19 @@ def implied_vol(
     >>> round(implied_vol(10.74, 380.13, 380, 23 / 365, "call", rate=0.03938), 6)
     0.268243
     """
-    numbers = price, spot, strike, expiry, rate, dividend_yield
-    return _evaluate(_SOLVERS[method], numbers, kind, out, threads, on_error, return_status)
+    return _SOLVERS[method].call(
+        on_error,
+        return_status,
+        out,
+        threads,
+        price,
+        spot,
+        strike,
+        expiry,
+        kind,
+        rate,
+        dividend_yield,
+    )
 
 
 @_jittable("bsm.price")
@@ -90,8 +100,9 @@ def price(
     >>> round(price(0.2, 100, 100, 1.0, "call", rate=0.05), 6)
     10.450584
     """
-    numbers = vol, spot, strike, expiry, rate, dividend_yield
-    return _evaluate(_PRICE, numbers, kind, out, threads)
+    return _PRICE.call(
+        "ignore", False, out, threads, vol, spot, strike, expiry, kind, rate, dividend_yield
+    )
 
 
 @_jittable("bsm.greeks")
@@ -123,5 +134,8 @@ def greeks(
     >>> round(greeks(0.2, 100, 100, 1.0, "call", 0.05, 0.02).rho, 3)
     49.458
     """
-    numbers = vol, spot, strike, expiry, rate, dividend_yield
-    return SpotGreeks._make(_evaluate(_GREEKS, numbers, kind, None, threads))
+    return SpotGreeks._make(
+        _GREEKS.call(
+            "ignore", False, None, threads, vol, spot, strike, expiry, kind, rate, dividend_yield
+        )
+    )

@@ -6,15 +6,14 @@ v = σ√T the total volatility.
 
 from typing import Any
 
-from ._batch.dispatch import evaluate as _evaluate
-from ._batch.overloads import jittable as _jittable
-from ._batch.routines import ROUTINES as _ROUTINES
-from ._batch.routines import Methods as _Methods
+from ._calls.entry import ENTRIES as _ENTRIES
+from ._calls.entry import Methods as _Methods
+from ._calls.overloads import jittable as _jittable
 
 __all__ = ["price", "total_vol"]
 
 _SOLVERS = _Methods("normalised.total_vol")
-_PRICE = _ROUTINES["normalised.price"]
+_PRICE = _ENTRIES["normalised.price"]
 
 
 @_jittable("normalised.total_vol")
@@ -51,7 +50,7 @@ def total_vol(
     >>> round(total_vol(0.0, 0.5), 6)
     1.34898
     """
-    return _evaluate(_SOLVERS[method], (x, c), True, out, threads, on_error, return_status)
+    return _SOLVERS[method].call(on_error, return_status, out, threads, x, c)
 
 
 @_jittable("normalised.price")
@@ -70,4 +69,4 @@ def price(x: Any, v: Any, *, out: Any = None, threads: int | None = None) -> Any
     >>> f"{price(-3.0, 0.1):.6e}"
     '7.304806e-200'
     """
-    return _evaluate(_PRICE, (x, v), True, out, threads)
+    return _PRICE.call("ignore", False, out, threads, x, v)

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from ._pricing import screening as _codes
 
-__all__ = ["ImpliedVolError", "ImpliedVolWarning", "Status"]
+__all__ = ["ImpliedVolError", "ImpliedVolWarning", "Status", "UnitWarning"]
 
 
 class Status(IntEnum):
@@ -48,3 +48,7 @@ class ImpliedVolError(ValueError):
 
 class ImpliedVolWarning(UserWarning):
     """Some rows have no implied volatility, and their result is NaN."""
+
+
+class UnitWarning(UserWarning):
+    """A row solved, but from a value that no market has, such as a rate of 5.25."""

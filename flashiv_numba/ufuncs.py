@@ -2,7 +2,7 @@
 
 Each is compiled when it is first looked up. They take every argument by position, and `is_call` as
 a boolean. They give the same bits as the functions they are named after, and NaN, with no warning,
-for a row that has no answer. They work a row at a time, so the functions are several times faster.
+for a row that has no answer. They run on vectors, on the calling thread.
 
     black_implied_vol(price, forward, strike, expiry, is_call, discount)
     black_price(vol, forward, strike, expiry, is_call, discount)
@@ -18,18 +18,32 @@ for a row that has no answer. They work a row at a time, so the functions are se
 array([0.1999,    nan])
 """
 
-import numpy as _np
+from functools import cache as _cache
+from typing import Any as _Any
 
-from ._batch.ufuncs import PIPELINE_OF as _PIPELINE_OF
-from ._batch.ufuncs import build as _build
+from ._calls.call import ROUTINES as _ROUTINES
+from ._engine.ufunc import build as _build
 
+_PIPELINE_OF = {
+    "black_implied_vol": "black.implied_vol.auto",
+    "black_price": "black.price",
+    "bsm_implied_vol": "bsm.implied_vol.auto",
+    "bsm_price": "bsm.price",
+    "bachelier_implied_vol": "bachelier.implied_vol",
+    "bachelier_price": "bachelier.price",
+    "normalised_total_vol": "normalised.total_vol.auto",
+    "normalised_price": "normalised.price",
+}
 __all__ = list(_PIPELINE_OF)
 
 
-def __getattr__(name: str) -> _np.ufunc:
+@_cache
+def __getattr__(name: str) -> _Any:
     if name not in _PIPELINE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return _build(name)
+    routine = _ROUTINES[_PIPELINE_OF[name]]
+    doc = f"`flashiv_numba.{name.replace('_', '.', 1)}` as a ufunc."
+    return _build(routine.pipeline, routine.block, name=name, doc=doc)
 
 
 def __dir__() -> list[str]:

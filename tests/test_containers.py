@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from flashiv_numba import ImpliedVolError, bachelier, black, bsm, normalised
-from flashiv_numba._batch import threads
+from flashiv_numba._engine import threads
 
 PRICE, STRIKE, KIND = [12.0, None, 14.0, 15.0], [100, 101, 102, 103], ["call", "put", None, " P"]
 EXPECTED = black.implied_vol(PRICE, 100, STRIKE, 1, KIND)
@@ -50,6 +50,7 @@ def test_pandas_never_shifts_rows():
         black.implied_vol(price, 100, [100, 100, 50, 100], 1, "c", on_error="raise")
 
 
+@pytest.mark.filterwarnings("ignore::flashiv_numba.UnitWarning")
 def test_pandas_frames_and_other_verbs():
     strike = pd.Series([90.0, 110.0], ["low", "high"])
     vol = pd.DataFrame({"low": [0.2, 0.3], "high": pd.array([0.25, None])}, ["x", "y"])
@@ -120,9 +121,9 @@ def test_dask_is_lazy_and_single_threaded(monkeypatch):
 
     black.implied_vol(da.ones(4).map_blocks(explode, meta=np.empty(0)), 100, STRIKE, 1, KIND)
     asked = []
-    monkeypatch.setattr(threads, "shares", lambda rows, count: asked.append(count) or 1)
+    monkeypatch.setattr(threads, "shares", lambda rows, count, grain: asked.append(count) or 1)
     black.price(da.full(200_000, 0.2, chunks=100_000), 100, 100, 1, "c").compute()
-    assert asked == [1, 1]
+    assert set(asked) == {1}
     with pytest.raises(ValueError, match=r"price \(5,\), strike \(4,\)"):
         black.implied_vol(da.ones(5), 100, STRIKE, 1, "c")
 

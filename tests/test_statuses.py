@@ -82,6 +82,7 @@ mostly_positive = st.one_of(positive, positive, positive, anything)
 
 
 @given(numbers=st.tuples(*[mostly_positive] * 6), call=st.booleans())
+@pytest.mark.filterwarnings("ignore::flashiv_numba.UnitWarning")
 def test_arbitrary_doubles(method, numbers, call):
     *first, a, b = numbers
     options = {"method": method, "return_status": True}
@@ -93,6 +94,7 @@ def test_arbitrary_doubles(method, numbers, call):
     assert consistent(*bachelier.implied_vol(*first, call, a, return_status=True))
 
 
+@pytest.mark.filterwarnings("ignore::flashiv_numba.UnitWarning")
 def test_random_bit_patterns(method, rng):
     numbers = np.abs(rng.integers(0, 2**63, (5, 30_000)).view(float))
     calls = rng.random(30_000) < 0.5

@@ -6,8 +6,9 @@ import time
 import numba
 from numba.core.registry import cpu_target
 
-from .._batch import cache, kinds, threads
-from .._batch.routines import ROUTINES
+from .._calls import door, kinds
+from .._calls.call import ROUTINES
+from .._engine import cache, threads
 from .._solvers import SOLVERS
 
 
@@ -34,12 +35,14 @@ def run(given: argparse.Namespace) -> None:
     for name, routine in ROUTINES.items():
         method = name.split(".")[2:]
         if not method or "all" in methods or method[0] in methods:
-            _ = routine.block, routine.serial, routine.row
+            _ = routine.ufuncs, routine.pipeline.by_row and routine.row
     kinds.word_reader()
-    threads.parallel()
-    folders = ", ".join(sorted(map(str, cache.folders_in_use())))
+    door.definition()
+    count = numba.get_num_threads()  # this starts the threading layer
+    threads.shared_address()
+    folders = ", ".join(sorted(map(str, cache.FOLDERS_IN_USE)))
     print(f"vector width: {_vectors()}")
-    print(f"threads:      {numba.get_num_threads()} ({numba.threading_layer()})")
+    print(f"threads:      {count} ({numba.threading_layer()})")
     print(f"cache folder: {folders or 'none'}")
     print(f"ready in {time.perf_counter() - start:.1f} s")
     if not folders:

@@ -159,9 +159,9 @@ def test_warmup_leaves_nothing_to_compile(python, tmp_path):
     program = """
 import numpy as np
 from flashiv_numba import bachelier, black, bsm
-from flashiv_numba._batch.cache import _LOADED
+from flashiv_numba._engine.cache import COMPILED
 black.implied_vol(np.full(100_000, 4.0), 100, 100, 1, np.array(["call"]))
 bsm.greeks([0.2], 100, 100, 1, "c"), bachelier.price(1, 0, 0, 1, "c")
-print(sum(sum(d.stats.cache_misses.values()) for d in _LOADED))
+print(len(COMPILED))
 """
     assert python(program, **cache) == "0"

@@ -20,7 +20,8 @@ CUBIC_SETTLED = 4e-5  # and the same for a step of third order
 @kernel
 def _coordinates(x: float, v: float, side: float) -> tuple[float, float, float]:
     h = x / v
-    return (h, *arguments(-h, v, side))
+    first, second = arguments(-h, v, side)
+    return h, first, second
 
 
 @kernel
@@ -48,7 +49,8 @@ def residual(w1: float, n: float, c: float, q: float, side: float) -> float:
 @kernel
 def _derivatives(v: float, h: float, n: float, f: float, side: float) -> tuple[float, float, float]:
     vega = side * _VEGA * v
-    return (-f * n / vega, *log_ratios(h, 0.5 * v, vega / n))
+    second, third = log_ratios(h, 0.5 * v, vega / n)
+    return -f * n / vega, second, third
 
 
 @kernel

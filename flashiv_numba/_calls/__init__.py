@@ -1,0 +1,1 @@
+"""From a Python call to columns, and back: see docs/architecture.md."""

@@ -1,0 +1,1 @@
+"""From stages to machine code. Nothing here knows a model: see docs/architecture.md."""

@@ -1,0 +1,60 @@
+"""Arrays over raw addresses and the stack. Each has a length, which NUMBA_BOUNDSCHECK enforces."""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+def _array(context: Any, builder: Any, kind: Any, pointer: Any, count: Any) -> Any:
+    array = context.make_array(kind)(context, builder)
+    size = cgutils.intp_t(kind.dtype.bitwidth // 8)
+    layout = {"shape": [count], "strides": [size], "itemsize": size}
+    context.populate_array(array, data=pointer, meminfo=None, **layout)
+    return array._getvalue()
+
+
+def _viewer(element: Any) -> Any:
+    @intrinsic
+    def view(typer: Any, address: Any, count: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointer = builder.inttoptr(values[0], context.get_data_type(element).as_pointer())
+            return _array(context, builder, element[::1], pointer, values[1])
+
+        return element[::1](types.int64, types.int64), emit
+
+    return view
+
+
+reals_at = _viewer(types.float64)
+words_at = _viewer(types.int64)
+bytes_at = _viewer(types.uint8)
+
+
+def _allocator(element: Any) -> Any:
+    @intrinsic
+    def allocate(typer: Any, count: Any) -> Any:
+        """An array that lasts until the calling function returns. Never call this in a loop."""
+
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            cells = builder.alloca(context.get_data_type(element), values[0])
+            cells.align = 64
+            return _array(context, builder, element[::1], cells, values[0])
+
+        return element[::1](types.int64), emit
+
+    return allocate
+
+
+stack_reals = _allocator(types.float64)
+stack_words = _allocator(types.int64)
+
+
+@intrinsic
+def address(typer: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.ptrtoint(data, cgutils.intp_t)
+
+    return types.int64(array), emit
