@@ -24,16 +24,24 @@ def modules(name):
 
 @pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize("model", MODELS)
-def test_every_function_matches_vollib(model, part, rng):
-    ours, theirs = modules(model + part)
+@pytest.mark.parametrize("tree", ["", "ref_python."])
+def test_every_function_matches_vollib(tree, model, part, rng):
+    ours, theirs = modules(tree + model + part)
+    tolerance = 1e-8 if tree else 1e-11  # the reference stops its search early
     _, pricing = modules(model)
     _, black = modules("black")
+    functions = [
+        name
+        for name, value in vars(theirs).items()
+        if getattr(value, "__module__", "") == theirs.__name__ and "test" not in name
+    ]
+    assert functions
     for _ in range(100):
         t, sigma = rng.choice([0.002, rng.uniform(0.02, 3)], p=[0.1, 0.9]), rng.uniform(0.1, 0.9)
         S, flag, r, q = rng.uniform(5, 300), rng.choice(["c", "p"]), *rng.uniform(-0.01, 0.05, 2)
         K, s = S * np.exp(sigma * t**0.5 * rng.uniform(-1.5, 1.5)), sigma * t**0.5
         known = {"flag": flag, "S": S, "F": S, "K": K, "t": t, "r": r, "sigma": sigma, "q": q}
-        known |= {"x": np.log(S / K), "s": s}
+        known |= {"x": np.log(S / K), "s": s, "N": 4, "b": r - q}
 
         def call(function, known=known):
             return function(
@@ -43,10 +51,10 @@ def test_every_function_matches_vollib(model, part, rng):
         known["price"] = known["discounted_option_price"] = call(getattr(pricing, model))
         known["undiscounted_option_price"] = call(black.undiscounted_black)
         known["beta"] = call(black.normalised_black)
-        for name in ours.__all__:
+        for name in functions:
             pair = getattr(ours, name), getattr(theirs, name)
             assert len({tuple(inspect.signature(function).parameters) for function in pair}) == 1
-            assert call(pair[0]) == pytest.approx(call(pair[1]), rel=1e-11, abs=1e-11), name
+            assert call(pair[0]) == pytest.approx(call(pair[1]), rel=tolerance, abs=tolerance), name
 
 
 def test_exceptions():
@@ -92,8 +100,10 @@ def test_return_types_and_the_index():
         json.loads(vectorized.get_all_greeks(*terms, return_as="json"))["vega"]
         == as_dict["vega"].tolist()
     )
-    with pytest.raises(ValueError, match="different indexes"):
-        vectorized.vectorized_implied_volatility(price[::-1], 100, strike, 1, 0.05, "c")
+    by_position = vectorized.vectorized_implied_volatility(
+        price.set_axis([3, 7]), 100, strike, 1, 0.05, "cp"
+    )
+    assert by_position["IV"].to_dict() == pytest.approx({0: 0.2, 1: 0.2})
     with pytest.raises(ValueError, match="needs a dividend"):
         vectorized.vectorized_delta(*terms, model="black_scholes_merton")
     with pytest.warns(UserWarning, match="ignores q"):

@@ -1,1 +1,7 @@
 """Other libraries' signatures over the public verbs. docs/migration.md lists the differences."""
+
+from ._aliases import install
+from ._tree import submodules as _submodules
+
+__all__ = ["install"]
+__getattr__ = _submodules(__name__)

@@ -2,12 +2,15 @@
 
 from typing import Any
 
-import numpy as np
+import numpy
+from numpy import log, sqrt
 
-from .... import black as _black
 from ..._conventions import Option as _Option
+from ..._tree import submodules as _submodules
+from .. import lets_be_rational
+from ..helpers import binary_flag
 
-__all__ = ["black", "normalised_black", "undiscounted_black"]
+__getattr__ = _submodules(__name__)
 
 
 def black(flag: Any, F: Any, K: Any, t: Any, r: Any, sigma: Any) -> Any:
@@ -21,9 +24,9 @@ def black(flag: Any, F: Any, K: Any, t: Any, r: Any, sigma: Any) -> Any:
 
 def undiscounted_black(F: Any, K: Any, sigma: Any, t: Any, flag: Any) -> Any:
     """The price at expiry."""
-    return _black.price(sigma, F, K, t, flag)
+    return lets_be_rational.black(F, K, sigma, t, flag)
 
 
 def normalised_black(x: Any, s: Any, flag: Any) -> Any:
     """The undiscounted price over √(FK), at x = ln(F/K) and s = σ√t."""
-    return _black.price(s, np.exp(x / 2), np.exp(-x / 2), 1.0, flag)
+    return lets_be_rational.normalised_black(x, s, flag)

@@ -2,18 +2,15 @@
 
 from typing import Any
 
-import numpy as np
+import numpy
 
-from .... import black as _black
 from .... import bsm as _bsm
 from ..._conventions import solve as _solve
-
-__all__ = [
-    "implied_volatility",
-    "implied_volatility_of_discounted_option_price",
-    "implied_volatility_of_undiscounted_option_price",
-    "normalised_implied_volatility",
-]
+from .. import lets_be_rational
+from ..helpers import binary_flag
+from ..helpers.constants import FLOAT_MAX, MINUS_FLOAT_MAX
+from ..helpers.exceptions import PriceIsAboveMaximum, PriceIsBelowIntrinsic
+from . import black, normalised_black, undiscounted_black
 
 
 def implied_volatility(
@@ -30,9 +27,25 @@ def implied_volatility_of_undiscounted_option_price(
     undiscounted_option_price: Any, F: Any, K: Any, t: Any, flag: Any
 ) -> Any:
     """The inverse of `undiscounted_black`."""
-    return _solve(_black.implied_vol, undiscounted_option_price, F, K, t, flag)
+    return lets_be_rational.implied_volatility_from_a_transformed_rational_guess(
+        undiscounted_option_price, F, K, t, flag
+    )
 
 
 def normalised_implied_volatility(beta: Any, x: Any, flag: Any) -> Any:
     """The inverse of `normalised_black`."""
-    return _solve(_black.implied_vol, beta, np.exp(x / 2), np.exp(-x / 2), 1.0, flag)
+    return lets_be_rational.normalised_implied_volatility_from_a_transformed_rational_guess(
+        beta, x, flag
+    )
+
+
+def implied_volatility_of_undiscounted_option_price_limited_iterations(
+    undiscounted_option_price: Any, F: Any, K: Any, t: Any, flag: Any, N: int
+) -> Any:
+    """Fully converged, whatever N."""
+    return implied_volatility_of_undiscounted_option_price(undiscounted_option_price, F, K, t, flag)
+
+
+def normalised_implied_volatility_limited_iterations(beta: Any, x: Any, flag: Any, N: int) -> Any:
+    """Fully converged, whatever N."""
+    return normalised_implied_volatility(beta, x, flag)

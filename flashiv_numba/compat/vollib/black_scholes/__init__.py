@@ -2,9 +2,13 @@
 
 from typing import Any
 
-from ..._conventions import Option as _Option
+import numpy
 
-__all__ = ["black_scholes"]
+from ..._conventions import Option as _Option
+from ..._tree import submodules as _submodules
+from ..black import undiscounted_black
+
+__getattr__ = _submodules(__name__)
 
 
 def black_scholes(flag: Any, S: Any, K: Any, t: Any, r: Any, sigma: Any) -> Any:

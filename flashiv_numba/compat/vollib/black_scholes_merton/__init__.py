@@ -2,9 +2,14 @@
 
 from typing import Any
 
-from ..._conventions import Option as _Option
+import numpy
 
-__all__ = ["black_scholes_merton"]
+from ..._conventions import Option as _Option
+from ..._tree import submodules as _submodules
+from ..helpers import binary_flag
+from ..lets_be_rational import black
+
+__getattr__ = _submodules(__name__)
 
 
 def black_scholes_merton(flag: Any, S: Any, K: Any, t: Any, r: Any, sigma: Any, q: Any) -> Any:

@@ -2,10 +2,15 @@
 
 from typing import Any
 
+import numpy
+
 from .... import bsm as _bsm
 from ..._conventions import solve as _solve
-
-__all__ = ["implied_volatility"]
+from ..helpers import binary_flag
+from ..helpers.constants import FLOAT_MAX, MINUS_FLOAT_MAX
+from ..helpers.exceptions import PriceIsAboveMaximum, PriceIsBelowIntrinsic
+from ..lets_be_rational import implied_volatility_from_a_transformed_rational_guess as iv
+from . import black_scholes_merton
 
 
 def implied_volatility(price: Any, S: Any, K: Any, t: Any, r: Any, q: Any, flag: Any) -> Any:

@@ -1,3 +1,7 @@
-"""The exceptions for prices out of bounds."""
+"""The exceptions for prices out of bounds, and for bad arguments."""
 
-from ..._exceptions import *  # noqa: F403
+from ..._exceptions import *
+
+
+class InvalidArgument(Exception):
+    """For programs to raise. Neither library does."""

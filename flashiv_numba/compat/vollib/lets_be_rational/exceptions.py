@@ -1,3 +1,3 @@
 """The exceptions for prices out of bounds."""
 
-from ..._exceptions import *  # noqa: F403
+from ..._exceptions import *

@@ -1,7 +1,10 @@
 """The analytical greeks of `black_scholes`, which take its arguments."""
 
-from ...._greeks import greeks_for as _greeks_for
+import numpy
 
-__all__ = ["delta", "gamma", "rho", "theta", "vega"]
+from ...._greeks import greeks_for as _greeks_for
+from ...._special import cdf as N
+from ...._special import pdf
+from ...ref_python.black_scholes import d1, d2
 
 delta, gamma, theta, rho, vega = _greeks_for(__name__)

@@ -1,0 +1,3 @@
+"""The numerical greeks of `black`."""
+
+from ....black.greeks.numerical import *

@@ -1,0 +1,3 @@
+"""The numerical greeks of `black_scholes_merton`."""
+
+from ....black_scholes_merton.greeks.numerical import *
