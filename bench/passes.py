@@ -1,8 +1,6 @@
-"""The cost of each pass, beside the floor that its instructions imply: `python -m bench.passes`.
+"""The time and the instructions of each pass: `python -m bench.passes`.
 
 A pass is timed in place, by running it nine times a block and taking an eighth of the extra time.
-The floor is for AMD Zen 3: two multiply pipes, two add pipes, four vector operations a cycle in
-all, and a divider. The issue rates are assumed, not measured.
 """
 
 import re
@@ -22,8 +20,6 @@ from flashiv_numba._engine import codegen, ufunc
 from flashiv_numba._math.primitives import fma
 from flashiv_numba._models import PIPELINES
 from tools.assembly import compile_block, passes
-
-DIVIDER = {"vdivpd": 4.5, "vdivps": 3.0, "vsqrtpd": 8.5, "vsqrtps": 5.0}
 
 
 def best(function: Callable[[], Any], rounds: int = 40) -> float:
@@ -48,26 +44,13 @@ def cycle_ns() -> float:
     return best(lambda: chain(0.1)) / 1e6
 
 
-def floor_cycles(loop: list[str]) -> tuple[float, float]:
-    """(instructions, least cycles) for one row."""
-    names = [line.split()[0] for line in loop]
+def instructions_per_row(loop: list[str]) -> float:
     stores = [
         line for line in loop if re.match(r"vmov\w+\s+%[xyz]mm\d+, .*\((?!%rsp|%rbp\))", line)
     ]
     step = max(int(n) for line in loop for n in re.findall(r"^(?:add|sub)q\s+\$-?(\d+)", line))
     rows = step if any(re.search(r",[48]\)", line) for line in stores) else step / 8
-
-    def count(pattern: str) -> int:
-        return sum(bool(re.match(pattern, name)) for name in names)
-
-    cycles = max(
-        count(r"vf|vmul|vblendv|vcmp|vmin|vmax") / 2,
-        count(r"vadd|vsub|vcvt") / 2,
-        count(r"v(?!mov|broadcast|pbroadcast)") / 4,
-        sum(DIVIDER.get(name, 0) for name in names),
-        len(names) / 6,
-    )
-    return len(names) / rows, cycles / rows
+    return len(loop) / rows
 
 
 def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
@@ -93,8 +76,7 @@ def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
             cost = (best(lambda: run(*arguments)) / rows - total) / 8
             repeats[n] = 1
             title, loop = next(loops)
-            instructions, cycles = floor_cycles(loop)
-            table.append((title, cost, cycles * period, instructions))
+            table.append((title, cost, instructions_per_row(loop)))
     return {"total": total, "ghz": 1 / period, "passes": table}
 
 
@@ -108,5 +90,5 @@ def main(name: str = "black.implied_vol.auto") -> dict[str, Any]:
 if __name__ == "__main__":
     result = main(*sys.argv[1:])
     for line in result["passes"]:
-        print("{:20} {:6.2f} ns   floor {:5.2f} ns   {:6.1f} instructions a row".format(*line))
+        print("{:20} {:6.2f} ns   {:6.1f} instructions a row".format(*line))
     print(f"{'in all':20} {result['total']:6.2f} ns at {result['ghz']:.2f} GHz")

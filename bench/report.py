@@ -14,7 +14,7 @@ def main() -> None:
     (DOCS / "benchmarks.md").write_text(page, "utf-8")
     figures.draw_all(DOCS / "figures")
     print("wrote docs/benchmarks.md and docs/figures/")
-    for target in *targets.speed(), *targets.scale():
+    for target in targets.everything():
         if target.missed:
             print(f"missed: {target.case}: {target.value:.2f}, against {target.bound:g}")
 

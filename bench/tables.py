@@ -41,18 +41,9 @@ def _by_set(value: Any, published: dict[str, Sequence[float]]) -> str:
     return _table(["Method", *sets.NAMES], map(row, METHODS))
 
 
-def _targets(found: Iterable[targets.Target]) -> str:
-    def row(target: targets.Target) -> list[Any]:
-        wanted = f"{'≥' if target.at_least else '≤'} {target.bound:g}"
-        measured = _cell(round(target.value, 2))
-        return [
-            target.case,
-            wanted,
-            f"**{measured}, missed**" if target.missed else measured,
-            target.detail,
-        ]
-
-    return _table(["Ratio", "Target", "Measured", "From"], map(row, found))
+def _ratios(found: Iterable[targets.Target], title: str = "Case", unit: str = "Ratio") -> str:
+    rows = ([target.case, round(target.value, 2), target.detail] for target in found)
+    return _table([title, unit, "From"], rows)
 
 
 def machine() -> str:
@@ -66,12 +57,16 @@ def machine() -> str:
     )
 
 
+def calls() -> str:
+    return _ratios(targets.calls(), "Call", "`iv-engine`'s time / ours")
+
+
 def speed() -> str:
-    return _targets(targets.speed())
+    return _ratios(targets.speed())
 
 
 def scale() -> str:
-    return _targets(targets.scale())
+    return _ratios(targets.scale())
 
 
 def accuracy() -> str:
@@ -194,10 +189,8 @@ def passes() -> str:
     figures = np.median([[row[1:] for row in lap] for lap in laps], axis=0)
     names = [f"`{row[0]}`" for row in laps[0]]
     rows = zip([*names, "all passes"], np.vstack([figures, figures.sum(0)]), strict=True)
-    cells = (
-        [name, f"{ns:.2f}", f"{floor:.2f}", f"{count:.1f}"] for name, (ns, floor, count) in rows
-    )
-    return _table(["Pass", "ns per quote", "Floor, ns", "Instructions per quote"], cells)
+    cells = ([name, f"{ns:.2f}", f"{count:.1f}"] for name, (ns, count) in rows)
+    return _table(["Pass", "ns per quote", "Instructions per quote"], cells)
 
 
 def calibration() -> str:

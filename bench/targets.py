@@ -20,10 +20,9 @@ class Target(NamedTuple):
 
 
 def _ratio(case: str, top: float, bottom: float, bound: float, at_least: bool) -> Target:
-    unit, scale = ("s", 1e9) if top > 1e8 else ("ns", 1)
-    return Target(
-        case, top / bottom, bound, at_least, f"{top / scale:.4g} / {bottom / scale:.4g} {unit}"
-    )
+    unit, scale = ("s", 1e9) if top > 1e8 else ("µs", 1e3) if top > 1e4 else ("ns", 1)
+    detail = " / ".join(f"{float(f'{time / scale:.3g}'):g}" for time in (top, bottom))
+    return Target(case, top / bottom, bound, at_least, f"{detail} {unit}")
 
 
 def _gain(case: str, group: str, slow: str, fast: str, bound: float) -> Target:
@@ -34,14 +33,31 @@ def _cost(case: str, group: str, slow: str, fast: str, bound: float) -> Target:
     return _ratio(case, least(group, slow), least(group, fast), bound, False)
 
 
+def _raced(case: str, group: str, top: str, bottom: str, bound: float, gain: bool = True) -> Target:
+    return _ratio(case, least(group, "race", top), least(group, "race", bottom), bound, gain)
+
+
+def calls() -> Iterator[Target]:
+    for case, group, bound in (
+        ('One quote, floats and `"call"`', "one quote, floats", 1),
+        ("One quote, with integers", "one quote, integers", 0.5),
+        ("One quote, with NumPy scalars", "one quote, NumPy scalars", 0.5),
+        ('One quote, with `"Call"`', "one quote, Call", 0.5),
+        ("One quote, with `1` for the kind", "one quote, 1", 0.5),
+        ("One quote, by keyword", "one quote, keywords", 0.5),
+        ("32 quotes", "32 quotes", 8),
+        ("200 quotes", "200 quotes", 15),
+        ("200 rows of pandas, with kinds as text", "pandas", 1),
+        ("200 rows of Polars, with kinds as text", "polars", 1),
+        ("50,000 quotes", "50000 quotes", 30),
+    ):
+        yield _raced(case, group, "peer", "ours", bound)
+    yield _raced('50,000 quotes, `method="flashiv"`', "50000 quotes", "peer", "flashiv", 10)
+
+
 def speed() -> Iterator[Target]:
-    for book in "CLY-3D", "market":
-        batch = f"{book} 50000"
-        yield _gain(f"`iv-engine` / `auto`, 50,000 quotes, {book}", batch, "iv-engine", "auto", 20)
-        yield _gain("`iv-engine` / `flashiv`, the same", batch, "iv-engine", "flashiv", 10)
-        yield _gain("`flashiv` / `auto`, the same", batch, "flashiv", "auto", 1)
-        yield _gain("`iv-engine` / `auto`, 200 quotes", f"{book} 200", "iv-engine", "auto", 10)
-        yield _cost("`auto` / `iv-engine`, one quote", f"{book} 1", "auto", "iv-engine", 2.5)
+    yield _raced("through `ufuncs` / the verb", "routes", "ufunc", "ours", 1.25, False)
+    yield _raced("from float32 columns / float64", "routes", "float32", "ours", 1.25, False)
     slowest = max(sets.NAMES[1:], key=lambda name: least("books", name))
     yield _cost(f"the slowest other set ({slowest}) / CLY-3D", "books", slowest, "CLY-3D", 1.3)
     yield _cost("a book with 30 % unsolvable rows / CLY-3D", "books", "spoiled", "CLY-3D", 1.3)
@@ -77,3 +93,8 @@ def scale() -> Iterator[Target]:
     yield _ratio(case + "our result", ours, read + write, 3, False)
     yield _ratio(case + "it back", ours, read + echo, 3, False)
     yield _cost("the same, as whole processes", "chain command", "ours", "Polars", 3)
+
+
+def everything() -> Iterator[Target]:
+    for group in calls, speed, scale:
+        yield from group()
