@@ -5,7 +5,7 @@
 0.2
 """
 
-from . import bachelier, black, bsm, normalised
+from . import american, bachelier, black, bsm, normalised
 from .status import ImpliedVolError, ImpliedVolWarning, Status, UnitWarning
 
 __version__ = "0.1.0"
@@ -14,6 +14,7 @@ __all__ = [
     "ImpliedVolWarning",
     "Status",
     "UnitWarning",
+    "american",
     "bachelier",
     "black",
     "bsm",

@@ -171,6 +171,7 @@ FITS = (
 )
 RATIONALS = (
     ("MILLS_RATIONAL", "R(z)", mills, (10, 11)),
+    ("SINGLE_MILLS", "R(z) in single precision", mills, (4, 5)),
     ("LOSS_RATIONAL", "1 - z·R(z)", loss_ratio, (10, 12)),
 )
 

@@ -212,6 +212,26 @@ MILLS_RATIONAL = (
     ),
 )
 
+# R(z) in single precision, as a numerator and a denominator.
+# For z ≥ 0, to 4.5e-08.
+SINGLE_MILLS = (
+    (
+        1.253314184410401,
+        1.1879668604114895,
+        0.5283512611518805,
+        0.12592030431067391,
+        0.014096137250960485,
+    ),
+    (
+        1.0,
+        1.7457473720592445,
+        1.314444090844855,
+        0.5424268907779592,
+        0.1259205881724891,
+        0.014096136644723263,
+    ),
+)
+
 # 1 - z·R(z), as a numerator and a denominator.
 # For z ≥ 0, to 6.4e-17.
 LOSS_RATIONAL = (

@@ -2,14 +2,22 @@
 
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from .jit import subroutine
+from .lanes import DOUBLES, WIDTH, Lanes
 
-def _array(context: Any, builder: Any, kind: Any, pointer: Any, count: Any) -> Any:
+
+def _size(element: Any) -> int:
+    return element.bitwidth // 8 * (WIDTH if isinstance(element, Lanes) else 1)
+
+
+def as_array(context: Any, builder: Any, kind: Any, pointer: Any, count: Any) -> Any:
     array = context.make_array(kind)(context, builder)
-    size = cgutils.intp_t(kind.dtype.bitwidth // 8)
+    size = cgutils.intp_t(_size(kind.dtype))
     layout = {"shape": [count], "strides": [size], "itemsize": size}
     context.populate_array(array, data=pointer, meminfo=None, **layout)
     return array._getvalue()
@@ -20,7 +28,7 @@ def _viewer(element: Any) -> Any:
     def view(typer: Any, address: Any, count: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pointer = builder.inttoptr(values[0], context.get_data_type(element).as_pointer())
-            return _array(context, builder, element[::1], pointer, values[1])
+            return as_array(context, builder, element[::1], pointer, values[1])
 
         return element[::1](types.int64, types.int64), emit
 
@@ -32,6 +40,20 @@ words_at = _viewer(types.int64)
 bytes_at = _viewer(types.uint8)
 
 
+@intrinsic
+def as_lanes(typer: Any, model: Any, reals: Any) -> Any:
+    """The memory of a float64 array, as vectors like `model`. The view does not keep it alive."""
+    kind = types.Array(model if isinstance(model, Lanes) else DOUBLES, 1, "C", aligned=False)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(reals)(context, builder, values[1])
+        pointer = builder.bitcast(array.data, context.get_data_type(kind.dtype).as_pointer())
+        count = builder.udiv(array.nitems, cgutils.intp_t(_size(kind.dtype) // 8))
+        return as_array(context, builder, kind, pointer, count)
+
+    return (kind(model, reals), emit) if reals.layout == "C" else None
+
+
 def _allocator(element: Any) -> Any:
     @intrinsic
     def allocate(typer: Any, count: Any) -> Any:
@@ -40,7 +62,7 @@ def _allocator(element: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             cells = builder.alloca(context.get_data_type(element), values[0])
             cells.align = 64
-            return _array(context, builder, element[::1], cells, values[0])
+            return as_array(context, builder, element[::1], cells, values[0])
 
         return element[::1](types.int64), emit
 
@@ -58,3 +80,11 @@ def address(typer: Any, array: Any) -> Any:
         return builder.ptrtoint(data, cgutils.intp_t)
 
     return types.int64(array), emit
+
+
+@subroutine
+def aligned(count: int) -> Any:
+    """A float64 array on the heap that starts on a cache line."""
+    cells = np.empty(count + 8)
+    skip = -address(cells) % 64 // 8
+    return cells[skip : skip + count]

@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .jit import kernel
+from .lanes import call_llvm
 
 _LEADING = 3
 _LONGEST_CHAIN = 6
@@ -25,10 +26,11 @@ def _value(builder: Any, x: Any, terms: list[Any], leading: int) -> Any:
     if len(terms) == 1:
         return terms[0]
     if leading or len(terms) <= _LONGEST_CHAIN:
-        return builder.fma(_value(builder, x, terms[1:], max(leading - 1, 0)), x, terms[0])
+        rest = _value(builder, x, terms[1:], max(leading - 1, 0))
+        return call_llvm(builder, "fma", rest, x, terms[0])
     square = builder.fmul(x, x)
     even, odd = (_value(builder, square, terms[n::2], 0) for n in (0, 1))
-    return builder.fma(odd, x, even)
+    return call_llvm(builder, "fma", odd, x, even)
 
 
 def _secant(builder: Any, x1: Any, x2: Any, terms: list[Any], leading: int) -> tuple[Any, Any]:

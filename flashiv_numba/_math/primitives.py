@@ -1,7 +1,7 @@
 """Operations that Numba lacks, or would compile with a branch or a loop.
 
-Each takes float64 or float32. Where the two meet, the result is float32, so that a literal does not
-widen a single-precision kernel.
+Each takes float64 or float32, alone or in `Lanes`. Where the two meet, the result is float32, so
+that a literal does not widen a single-precision kernel.
 """
 
 from typing import Any
@@ -10,18 +10,16 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from .lanes import MASK, call_llvm, common, shaped
+
 _LAYOUT = {64: (52, 1023), 32: (23, 127)}  # fraction bits and exponent bias
-
-
-def _narrowest(*kinds: Any) -> Any:
-    return types.float32 if types.float32 in kinds else types.float64
 
 
 @intrinsic
 def fma(typer: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c with one rounding, and so the same bits on every machine."""
-    kind = _narrowest(a, b, c)
-    return kind(kind, kind, kind), lambda context, builder, signature, values: builder.fma(*values)
+    kind = common(a, b, c)
+    return kind(kind, kind, kind), lambda _, builder, __, values: call_llvm(builder, "fma", *values)
 
 
 @intrinsic
@@ -33,8 +31,9 @@ def like(typer: Any, model: Any, value: Any) -> Any:
 @intrinsic
 def select(typer: Any, condition: Any, yes: Any, no: Any) -> Any:
     """`yes if condition else no`, with both sides already evaluated."""
-    kind = _narrowest(yes, no) if isinstance(yes, types.Float) else types.int64
-    signature = kind(types.boolean, kind, kind)
+    whole = condition != MASK and isinstance(yes, types.Integer | types.Boolean)
+    kind = types.int64 if whole else common(condition, yes, no)
+    signature = kind(MASK if condition == MASK else types.boolean, kind, kind)
     return signature, lambda context, builder, signature, values: builder.select(*values)
 
 
@@ -44,7 +43,7 @@ def _extremum(comparison: str) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return builder.select(builder.fcmp_ordered(comparison, *values), *values)
 
-        kind = _narrowest(a, b)
+        kind = common(a, b)
         return kind(kind, kind), emit
 
     return pick
@@ -59,9 +58,9 @@ greater = _extremum(">")
 def split(typer: Any, x: Any, near: Any) -> Any:
     """(x/2^k, k), with k chosen to land within a factor 1.5 of `near`. For positive normals."""
     fraction, _ = _LAYOUT[x.bitwidth]
-    word, half_word = ir.IntType(x.bitwidth), ir.IntType(32)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, half_word = (shaped(ir.IntType(size), values[0]) for size in (x.bitwidth, 32))
         bits, target = (builder.bitcast(value, word) for value in values)
         gap = builder.add(builder.sub(bits, target), word(1 << (fraction - 1)))
         scaled = builder.sub(bits, builder.and_(gap, word(-1 << fraction)))
@@ -77,32 +76,33 @@ def split(typer: Any, x: Any, near: Any) -> Any:
 
 @intrinsic
 def power_of_two(typer: Any, k: Any) -> Any:
-    """2^k, for a whole k from -1022 to 1023."""
-    fraction, bias = _LAYOUT[64]
-    word, real = ir.IntType(64), ir.DoubleType()
+    """2^k, for a whole k that gives a normal number."""
+    kind = common(k)
+    fraction, bias = _LAYOUT[kind.bitwidth]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # Adding 2^52 leaves the biased exponent in the low bits.
+        word, real = shaped(ir.IntType(kind.bitwidth), values[0]), values[0].type
+        # Adding 2^fraction leaves the biased exponent in the low bits.
         biased = builder.bitcast(builder.fadd(values[0], real(2.0**fraction + bias)), word)
         return builder.bitcast(builder.shl(biased, word(fraction)), real)
 
-    return types.float64(types.float64), emit
+    return kind(kind), emit
 
 
 @intrinsic
 def powers_of_two(typer: Any, k: Any) -> Any:
     """Two doubles whose product is 2^k, for a whole k from -2044 to 2046."""
     fraction, bias = _LAYOUT[64]
-    word, real = ir.IntType(64), ir.DoubleType()
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, real = shaped(ir.IntType(64), values[0]), values[0].type
         both = builder.bitcast(builder.fadd(values[0], real(2.0**fraction + 2 * bias)), word)
         first = builder.lshr(both, word(1))
         exponents = first, builder.sub(both, first)
         parts = [builder.bitcast(builder.shl(e, word(fraction)), real) for e in exponents]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(types.float64, 2)(types.float64), emit
+    return types.UniTuple(common(k), 2)(common(k)), emit
 
 
 @intrinsic

@@ -1,0 +1,163 @@
+"""The exercise boundary B, held as y = ln(X/B) at each node, by Newton's method.
+
+The equation is smooth pasting, system FP-A of Andersen, Lake and Offengenden (2016). With
+a = r·e^(-rt), b = q·e^(-qt), v = s√t, and d± from the ratio B(τ)/B(τ - t):
+
+    B·(e^(-qτ)·Φ(d₊ of the strike) + Q) = N,    Q = ∫ b·(Φ(d₊) + φ(d₊)/v),    N = ∫ a·φ(d₋)/v.
+
+Two European densities that cancel are left out, and a negative Q changes sides. Both sides are then
+positive, and Newton's method on the logarithm of their ratio converges from a closed form.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from .._math.elementary import log
+from .._math.jit import kernel, subroutine
+from .._math.lanes import Vector
+from .._math.memory import as_lanes
+from .._math.primitives import fma, greater, lesser, like, select
+from .functions import density, exp, scaled_cdf
+from .put import Put, perpetual_power
+from .schemes import EUROPEAN, INVERSE_ROOT, NODES, ROOT, TIME, WEIGHT, Scheme
+
+
+class Work(NamedTuple):
+    """A scheme's points, and vectors for one group."""
+
+    n: int
+    l: int  # noqa: E741
+    p: int
+    points: Any
+    y: Any
+    squares: Any  # y²
+    slopes: Any  # dy/ds
+    weights: Any  # a and b at each point, times its weight
+    matrix: Any  # n rows: the Jacobian, the residual, and its derivative in s
+
+
+def cells_for(scheme: Scheme) -> int:
+    """How many vectors `prepare` needs."""
+    n, l, p, _ = scheme  # noqa: E741
+    return 3 * n + 2 * (n * (l + 1) + p + 1) + n * (n + 2)
+
+
+@subroutine
+def prepare(scheme: Scheme, table: Any, put: Put, s: Vector, space: Any) -> Work:
+    """Weigh the points, and start y from the short-time law, capped by the perpetual boundary."""
+    n, l, p, start = scheme  # noqa: E741
+    count, cells = n * (l + 1) + p + 1, as_lanes(s, space)
+    points, weights = table[start : start + count * (NODES + n)], cells[3 * n : 3 * n + 2 * count]
+    for k in range(count):
+        point = points[k * (NODES + n) :]
+        for side in range(2):
+            rate = put.q if side else put.r
+            weight = fma(rate, point[WEIGHT], point[EUROPEAN])
+            weights[2 * k + side] = weight * exp(-rate * point[TIME])
+    perpetual = greater(put.limit + log(1.0 + 1.0 / perpetual_power(put.r, put.q, s)), 0.01 * s)
+    for i in range(n):
+        point = points[i * (l + 1) * (NODES + n) :]
+        v = s * point[ROOT]
+        carry = fma(2.0 * put.r, v, abs(put.r - put.q)) * point[TIME]
+        early = v * math.sqrt(greater(2.0 * log(1.0 + 0.2 * v / carry), 0.4))
+        early = greater(early + put.limit, 0.64 * v)
+        cells[i] = early * perpetual / math.sqrt(fma(early, early, perpetual * perpetual))
+    vectors = cells[:n], cells[n : 2 * n], cells[2 * n : 3 * n], weights
+    return Work(n, l, p, points, *vectors, cells[3 * n + 2 * count :])
+
+
+@kernel
+def combine(point: Any, values: Any) -> Vector:
+    """Interpolate from the nodes to a point."""
+    total = point[NODES] * values[0]
+    for k in range(1, len(values)):
+        total = fma(point[NODES + k], values[k], total)
+    return total
+
+
+@kernel
+def depth(point: Any, squares: Any) -> tuple[Vector, Vector]:
+    """y at a point, and 1/y. Both are 0 where the interpolant of y² is not positive."""
+    square = combine(point, squares)
+    inverse = select(square > 0.0, 1.0 / math.sqrt(square), 0.0)
+    return square * inverse, inverse
+
+
+@kernel
+def distances(point: Any, m: Vector, put: Put, s: Vector, per_s: Vector) -> tuple[Vector, ...]:
+    """d₊, d₋ and 1/v, for a log-ratio m."""
+    v, per_v = s * point[ROOT], per_s * point[INVERSE_ROOT]
+    centre = fma(put.r - put.q, point[TIME], m) * per_v
+    return fma(v, 0.5, centre), fma(v, -0.5, centre), per_v
+
+
+@kernel
+def _equation(work: Work, i: int, put: Put, s: Vector, spare: Any) -> None:
+    """Fill row i of the matrix. `spare` takes the derivatives of Q, while the row has N's."""
+    n, y, per_s, zero = work.n, work.y[i], 1.0 / s, like(s, 0.0)
+    row, first = work.matrix[i * (n + 2) : (i + 1) * (n + 2)], i * (work.l + 1)
+    for k in range(n):
+        row[k] = spare[k] = zero
+    big_n = n_by_m = n_by_s = big_q = q_by_m = q_by_s = zero
+    for at in range(first + 1, first + work.l + 1):
+        point, b = work.points[at * (NODES + n) :], work.weights[2 * at + 1]
+        past, per_past = depth(point, work.squares)
+        plus, minus, per_v = distances(point, past - y, put, s, per_s)
+        f, mass = work.weights[2 * at] * per_v * density(minus), b * density(plus)
+        g, bend = mass * per_v, fma(plus, minus, -1.0)
+        big_n, big_q = big_n + f, big_q + (g + scaled_cdf(plus, b, mass))
+        n_by_s, q_by_s = fma(f, bend, n_by_s), fma(g, bend, fma(-mass, minus, q_by_s))
+        df, dg = -f * minus * per_v, fma(-g, plus * per_v, g)
+        n_by_m, q_by_m = n_by_m + df, q_by_m + dg
+        df, dg = df * per_past, dg * per_past
+        for k in range(n):
+            row[k], spare[k] = (
+                fma(point[NODES + k], df, row[k]),
+                fma(point[NODES + k], dg, spare[k]),
+            )
+    b, boundary = work.weights[2 * first + 1], exp(put.limit - y)
+    plus, minus, per_v = distances(work.points[first * (NODES + n) :], put.limit - y, put, s, per_s)
+    mass = b * density(plus)
+    per_left = 1.0 / (scaled_cdf(plus, b, mass) + greater(big_q, 0.0))
+    per_right = 1.0 / fma(boundary, greater(-big_q, 0.0), big_n)
+    per_q = select(big_q > 0.0, per_left, boundary * per_right)
+    for k in range(n):
+        row[k] = fma(per_right, row[k], -per_q * spare[k]) * work.y[k]
+    row[i] += fma(per_right, big_n - n_by_m, fma(per_q, q_by_m, mass * per_v * per_left))
+    row[n] = log(boundary * per_right / per_left)
+    row[n + 1] = fma(per_q, q_by_s, -fma(per_right, n_by_s, mass * minus * per_left)) * per_s
+
+
+@kernel
+def _eliminate(matrix: Any, n: int) -> None:
+    """Solve in place for the last two columns. The matrix is near to triangular: no pivoting."""
+    width = n + 2
+    for i in range(n):
+        row = matrix[i * width : (i + 1) * width]
+        inverse = 1.0 / row[i]
+        for k in range(i + 1, width):
+            row[k] *= inverse
+        for j in range(n):
+            if j != i:
+                other = matrix[j * width : (j + 1) * width]
+                factor = -other[i]
+                for k in range(i + 1, width):
+                    other[k] = fma(factor, row[k], other[k])
+
+
+@subroutine
+def sweep(work: Work, put: Put, s: Vector, moving: Any) -> Vector:
+    """One Newton step on y, in the lanes that are `moving`. Its size, relative to the last y."""
+    n, y, squares = work.n, work.y, work.squares
+    for i in range(n):
+        squares[i] = y[i] * y[i]
+    for i in range(n):
+        _equation(work, i, put, s, work.slopes)
+    _eliminate(work.matrix, n)
+    size = like(s, 0.0)
+    for i in range(n):
+        step, work.slopes[i] = work.matrix[i * (n + 2) + n], work.matrix[i * (n + 2) + n + 1]
+        size = greater(size, abs(step))
+        y[i] = select(moving, y[i] + lesser(y[i], greater(-0.5 * y[i], step)), y[i])
+        squares[i] = y[i] * y[i]
+    return size / y[n - 1]

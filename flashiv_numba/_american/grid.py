@@ -1,0 +1,137 @@
+"""The price by finite differences, for cash dividends and for two boundaries.
+
+The variable is Y = S·e^(-(r - q)t)/S₀, which has no drift, and values are discounted to today. Each
+interval between ex-dates has its own grid, as wide as Y can be by its end.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._math.elementary import exp
+from .._math.jit import kernel, subroutine
+from .._math.lanes import WIDTH, Vector, any_lane, doubles
+from .._math.memory import address, as_lanes, reals_at, stack_reals
+from .._math.primitives import fma, greater, lesser, select
+from .put import safe_log
+from .schedule import decay
+from .sheet import COUNT, EXPIRY, GRID_VOL
+from .stepping import Grid, Option, march, payoff_line
+
+ARRAYS = 4  # of the grid's length, in the work space
+
+
+@kernel
+def _lay_out(option: Option, width: Vector, paid: Vector, strike: Vector, nodes: int) -> Grid:
+    """Far under both the spot and the strike, the value is a straight line and needs no nodes."""
+    low = exp(-width)
+    bottom = greater(low - paid, 0.05 * low * lesser(strike, 1.0))
+    top = greater(1.0 / low - paid, bottom / low)
+    first = select(
+        paid > 0.0, safe_log(select(option.kind > 0.0, bottom, top)), -option.kind * width
+    )
+    span = select(paid > 0.0, safe_log(top / bottom), 2.0 * width)
+    return Grid(first, option.kind * span / (nodes - 1.0))
+
+
+@subroutine
+def _after_drop(later: Grid, known: Any, grid: Grid, drop: Vector, values: Any) -> None:
+    """The known values at Y - drop: a cubic in Y inside their grid, and a line beyond it."""
+    cells, last = stack_reals(5 * WIDTH), len(known) - 1
+    near, flat = as_lanes(drop, cells), reals_at(address(known), len(known) * WIDTH)
+    y, growth, ratio = exp(grid.first), exp(grid.h), exp(later.h)
+    shrink, per_gap = 1.0 / ratio, 1.0 / (ratio - 1.0)
+    second, third = per_gap / (ratio + 1.0), per_gap * ratio / (fma(ratio, ratio, ratio) + 1.0)
+    node, per_y = doubles(1.0), exp(-later.first - later.h)
+    for j in range(len(values)):
+        left, y = greater(y - drop, 0.0), y * growth
+        while True:  # each lane walks along the known grid
+            position = fma(left, per_y, -1.0) * per_gap
+            passed = (position > 1.0) & (node < last - 2.0)
+            if not any_lane(passed):
+                break
+            node, per_y = select(passed, node + 1.0, node), select(passed, per_y * shrink, per_y)
+        near[4] = node
+        for lane in range(WIDTH):
+            at = np.uint32(cells[4 * WIDTH + lane] - 1.0)
+            for k in range(4):
+                cells[k * WIDTH + lane] = flat[np.uint32((at + k) * WIDTH + lane)]
+        # Newton's form, on the nodes 1, ρ, 1/ρ and ρ² in units of the second value's Y.
+        u, slope = left * per_y, (near[2] - near[1]) * per_gap
+        behind = (slope - (near[1] - near[0]) * per_gap * ratio) * second * ratio
+        ahead = ((near[3] - near[2]) * per_gap * shrink - slope) * second
+        curve = (u - ratio) * fma((ahead - behind) * third, u - shrink, behind)
+        inside = (position >= 0.0) & (position <= 1.0)
+        values[j] = fma(slope + select(inside, curve, 0.0), u - 1.0, near[1])
+
+
+@kernel
+def _exercise(
+    option: Option, grid: Grid, time: Vector, fresh: Any, values: Any, gains: Any
+) -> None:
+    """Take the better of holding and exercising, averaged over a hat at the kink.
+
+    The average leaves an error that is smooth in the kink's place, which extrapolation needs.
+    """
+    (slope, level), growth, last = payoff_line(option, time), exp(grid.h), len(values) - 1
+    asset = slope * exp(grid.first)
+    for j in range(last + 1):
+        values[j] = select(fresh, 0.0, values[j])
+        gains[j], asset = asset + level - values[j], asset * growth
+    for j in range(last + 1):
+        width = 0.5 * abs(gains[min(j + 1, last)] - gains[max(j - 1, 0)])
+        inside = greater(1.0 - abs(gains[j]) / width, 0.0)
+        values[j] += fma(inside * inside * inside, width * (1.0 / 6.0), greater(gains[j], 0.0))
+
+
+@subroutine
+def solve(
+    option: Option, group: Any, reach: Vector, schedule: Any, size: int, fold: int, space: Any
+) -> tuple[Vector, Vector, Vector]:
+    """The value and its first two derivatives in Y, on 4·size·fold cells.
+
+    `reach` is the half-width in deviations. `schedule` has the times, the amounts and 1/S₀.
+    """
+    (times, amounts, per_spot), nodes = schedule, 4 * size * fold + 1
+    expiry, count, carry = group[EXPIRY], group[COUNT], option.rate - option.dividend_yield
+    cells = as_lanes(expiry, space)
+    values, known, spare = cells[:nodes], cells[nodes : 2 * nodes], cells[2 * nodes : 4 * nodes]
+    paid, most = stack_reals((len(times) + 2) * WIDTH), 0
+    paid_by = as_lanes(expiry, paid)
+    paid_by[0] = doubles(0.0)
+    while any_lane(count > most):
+        drop = amounts[most] * per_spot * decay(carry, doubles(times[most]))
+        paid_by[most + 1] = paid_by[most] + drop
+        most += 1
+    strike = option.strike * decay(carry, expiry)
+    widest, grid = 12.0 + abs(safe_log(strike)), Grid(expiry, expiry)
+    for n in range(most, -1, -1):
+        fresh = count <= n
+        begin = lesser(times[n - 1], expiry) if n else doubles(0.0)
+        end = select(fresh, expiry, times[min(n, most - 1)]) if most else expiry
+        s = group[GRID_VOL] * math.sqrt(greater(end, 1e-6 * expiry))
+        width = lesser(greater(s * fma(s, 0.25, reach), 1e-9), widest)
+        later, grid = grid, _lay_out(option, width, paid_by[n], strike, nodes)
+        if n < most:
+            values, known = known, values
+            _after_drop(later, known, grid, paid_by[n + 1] - paid_by[n], values)
+        _exercise(option, grid, end, fresh, values, spare)
+        share = greater((end - begin) / expiry, 0.4 * math.sqrt((end - begin) / end))
+        steps = fold * greater(-math.floor(-0.75 * size * share), 2.0)
+        march(
+            option,
+            grid,
+            begin,
+            end,
+            select((end > begin) & (count >= n), steps, 0.0),
+            values,
+            spare,
+        )
+    ratio, (before, value, after) = (
+        exp(grid.h),
+        (values[nodes // 2 - 1], values[nodes // 2], values[nodes // 2 + 1]),
+    )
+    ahead, behind = (after - value) / (ratio - 1.0), (value - before) * ratio / (ratio - 1.0)
+    half_curve = (ahead - behind) / (ratio - 1.0 / ratio)
+    return value, fma(half_curve, 1.0 - ratio, ahead), 2.0 * half_curve

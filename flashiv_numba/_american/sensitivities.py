@@ -1,0 +1,211 @@
+"""Prices and greeks for one block, revising the European ones.
+
+Delta comes with the value, and so does gamma on a grid. The rest are central differences under an
+unchanged method, and the pricing equation links theta with gamma.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._math.jit import kernel, subroutine
+from .._math.memory import aligned, reals_at
+from .schedule import unpack
+from .sheet import (
+    BLOCK,
+    COUNT,
+    DELTA,
+    DONE,
+    EXPIRY,
+    FIELDS,
+    GAMMA,
+    KIND,
+    METHOD,
+    RATE,
+    SPOT,
+    STRIKE,
+    VALUE,
+    VOL,
+    YIELD,
+    field,
+    fill,
+)
+from .valuation import (
+    FLAT,
+    HIGH,
+    SKETCH,
+    STANDARD,
+    STILL,
+    choose,
+    evaluate,
+    is_european,
+    payoff_of,
+    settled_value,
+    survey,
+)
+
+
+@subroutine
+def _priced(rows: int, settings: int, columns: Any, european: int) -> Any:
+    """A sheet with each row's value. One for which `european` is NaN or right keeps no method."""
+    sheet, quality = aligned(FIELDS * BLOCK), HIGH if unpack(settings)[0] else STANDARD
+    fill(sheet, rows, columns)
+    survey(sheet, rows, settings)
+    for row in range(rows):
+        field(sheet, METHOD)[row] = DONE
+        if not (math.isnan(reals_at(european, rows)[row]) or is_european(sheet, row)):
+            choose(sheet, row, quality)
+    evaluate(sheet, rows, settings, True)
+    return sheet
+
+
+@subroutine
+def revise_price(
+    rows: int,
+    settings: int,
+    spot: int,
+    strike: int,
+    expiry: int,
+    kind: int,
+    rate: int,
+    dividend_yield: int,
+    vol: int,
+    price: int,
+) -> None:
+    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), price)
+    prices = reals_at(price, rows)
+    for row in range(rows):
+        if field(sheet, METHOD)[row] != DONE:
+            value = settled_value(sheet, row, settings)
+            least = prices[row] if field(sheet, COUNT)[row] == 0.0 else 0.0
+            prices[row] = least if value < least else value
+
+
+@kernel
+def _ends(sheet: Any, row: int, name: int) -> tuple[float, float]:
+    """Where to difference one field. A grid's noise needs a longer step."""
+    at, expiry = field(sheet, name)[row], field(sheet, EXPIRY)[row]
+    share = 5e-3 if field(sheet, METHOD)[row] >= SKETCH else 3e-4
+    s = min(max(field(sheet, VOL)[row] * math.sqrt(expiry), 1e-6), 1.0)
+    if name in (VOL, EXPIRY):
+        return at * (1.0 - share), at * (1.0 + share)
+    if name == STRIKE:
+        return at * (1.0 - share * s), at * (1.0 + share * s)
+    step = share * min(s / expiry, 0.1)
+    if field(sheet, METHOD)[row] <= FLAT and (name == RATE) == (field(sheet, KIND)[row] < 0.0):
+        step = min(step, max(0.01 * at, 1e-9))  # the put's rate: the integrals need it positive
+        return max(at - step, 0.0), at + step
+    return at - step, at + step
+
+
+@subroutine
+def _differences(sheet: Any, rows: int, settings: int, name: int, on_grids: bool) -> Any:
+    """In one field: the first two derivatives of the value, and the first of delta."""
+    copy, found = aligned(FIELDS * BLOCK), np.zeros((3, rows))
+    for side in range(2):
+        for n in range(len(sheet)):
+            copy[n] = sheet[n]
+        for row in range(rows):
+            field(copy, name)[row] = _ends(sheet, row, name)[side]
+            if field(sheet, METHOD)[row] >= SKETCH and not on_grids:
+                field(copy, METHOD)[row] = DONE
+        evaluate(copy, rows, settings, False)
+        for row in range(rows):
+            low, high = _ends(sheet, row, name)
+            if high > low:
+                change = (field(copy, VALUE)[row] - field(sheet, VALUE)[row]) / (high - low)
+                found[0, row] += change if side else -change
+                found[1, row] += 4.0 * change / (high - low)
+                found[2, row] += (2 * side - 1) * field(copy, DELTA)[row] / (high - low)
+    return found
+
+
+@kernel
+def _exercised(sheet: Any, row: int, settings: int) -> bool:
+    return settled_value(sheet, row, settings) == payoff_of(sheet, row) > 0.0
+
+
+@subroutine
+def revise_greeks(
+    rows: int,
+    settings: int,
+    spot: int,
+    strike: int,
+    expiry: int,
+    kind: int,
+    rate: int,
+    dividend_yield: int,
+    vol: int,
+    delta: int,
+    gamma: int,
+    vega: int,
+    theta: int,
+    vanna: int,
+    volga: int,
+    rho: int,
+) -> None:
+    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), delta)
+    by_vol = _differences(sheet, rows, settings, VOL, True)
+    by_rate = _differences(sheet, rows, settings, RATE, True)
+    by_expiry = _differences(sheet, rows, settings, EXPIRY, False)
+    targets = delta, gamma, vega, theta, vanna, volga, rho
+    for row in range(rows):
+        method, level = field(sheet, METHOD)[row], field(sheet, SPOT)[row]
+        if method == DONE:
+            continue
+        if field(sheet, EXPIRY)[row] == 0.0:
+            reals_at(theta, rows)[row] = min(reals_at(theta, rows)[row], 0.0)
+            continue
+        slope, curve, r = (
+            field(sheet, DELTA)[row],
+            field(sheet, GAMMA)[row],
+            field(sheet, RATE)[row],
+        )
+        drift = r * field(sheet, VALUE)[row] - (r - field(sheet, YIELD)[row]) * level * slope
+        diffusion = 0.5 * field(sheet, VOL)[row] ** 2 * level
+        if method < STILL:
+            decay = -by_expiry[0, row]
+            curve = max((drift - decay) / diffusion / level, 0.0)
+        else:
+            decay = drift - diffusion * (level * curve)
+        found = slope, curve, by_vol[0, row], decay, by_vol[2, row], by_vol[1, row], by_rate[0, row]
+        if _exercised(sheet, row, settings):
+            found = field(sheet, KIND)[row], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for n in range(len(targets)):
+            reals_at(targets[n], rows)[row] = found[n]
+
+
+@subroutine
+def revise_gradient(
+    rows: int,
+    settings: int,
+    spot: int,
+    strike: int,
+    expiry: int,
+    kind: int,
+    rate: int,
+    dividend_yield: int,
+    vol: int,
+    vega: int,
+    delta: int,
+    by_strike: int,
+    by_expiry: int,
+    rho: int,
+    by_yield: int,
+) -> None:
+    """The derivatives in each argument. Ex-dates stay where they are when the expiry moves."""
+    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), delta)
+    targets = delta, by_strike, by_expiry, 0, rho, by_yield, vega
+    for name in SPOT, STRIKE, EXPIRY, RATE, YIELD, VOL:
+        found = (
+            field(sheet, DELTA)
+            if name == SPOT
+            else _differences(sheet, rows, settings, name, True)[0]
+        )
+        sign = 1.0 if name == SPOT else -1.0 if name == STRIKE else 0.0
+        for row in range(rows):
+            if field(sheet, METHOD)[row] != DONE and field(sheet, EXPIRY)[row] > 0.0:
+                exercised = _exercised(sheet, row, settings)
+                value = sign * field(sheet, KIND)[row] if exercised else found[row]
+                reals_at(targets[name], rows)[row] = value

@@ -1,0 +1,48 @@
+"""How far an option with cash dividends is from paying, and a price for when that is very far.
+
+Each ex-date and the expiry is taken in turn as the only day of exercise, with the dividends split
+between the spot and the strike as by Bos and Vandermark (2002).
+"""
+
+import math
+from typing import Any
+
+from .._math.jit import subroutine
+from .._math.lanes import Vector, any_lane, doubles
+from .._math.primitives import fma, greater, lesser, select
+from .functions import density, mills
+from .put import safe_log
+from .schedule import decay
+from .sheet import COUNT, EXPIRY, GRID_VOL
+from .stepping import Option
+
+FAR = 7.0  # deviations: the price is then under 1e-12 of the spot, and no grid resolves it
+
+
+@subroutine
+def nearest(option: Option, group: Any, schedule: Any) -> tuple[Vector, Vector, Vector]:
+    """The fewest deviations to the money, those at expiry, and the largest of Black's prices.
+
+    A distance in the money is negative, and the price holds only if all are well over 0.
+    """
+    (times, amounts, per_spot), expiry, count = schedule, group[EXPIRY], group[COUNT]
+    carry, n = option.rate - option.dividend_yield, 0
+    paid = moment = value = final = doubles(0.0)
+    least = doubles(math.inf)
+    while any_lane(count >= n):
+        time = select(count > n, times[n], expiry) if n < len(times) else expiry
+        asset = 1.0 - paid + moment / time
+        strike = fma(option.strike, decay(carry, time), moment / time)
+        x, root = option.kind * safe_log(strike / greater(asset, 0.0)), math.sqrt(time)
+        v, live = option.vol * root, count >= n
+        z = x / v - 0.5 * v
+        unit = lesser(asset, strike) * decay(option.dividend_yield, time)
+        black = unit * density(z) * (mills(abs(z)) - mills(abs(z + v)))
+        value = select(live, greater(black, value), value)
+        distance = x / (group[GRID_VOL] * root) - 0.5 * group[GRID_VOL] * root
+        least, final = select(live, lesser(distance, least), least), select(live, distance, final)
+        if n < len(times):
+            drop = amounts[n] * per_spot * decay(carry, time)
+            paid, moment = paid + drop, fma(drop, time, moment)
+        n += 1
+    return least, final, value
