@@ -32,7 +32,7 @@ from .sheet import (
     rows_with,
     scatter,
 )
-from .valuation import HIGH, STANDARD, is_european, needs_grid, rates_of, survey
+from .valuation import is_european, needs_grid, rates_of, survey
 
 _SEARCH = len(RUNGS)  # the method after the last rung
 _SPACE = tuple(WIDTH * cells_for(SCHEMES[rung.scheme]) for rung in RUNGS)
@@ -103,6 +103,6 @@ def invert(
             scatter(sheet, chosen[first:], METHOD, cells)
     chosen = rows_with(sheet, rows, _SEARCH, found)
     if len(chosen):
-        search(sheet, chosen, rows, settings, HIGH if high else STANDARD, statuses)
+        search(sheet, chosen, settings, statuses)
     for row in range(rows):
         reals_at(vol, rows)[row] = vols[row]

@@ -33,12 +33,11 @@ from .sheet import (
 )
 from .valuation import (
     FLAT,
-    HIGH,
     SKETCH,
-    STANDARD,
     STILL,
     choose,
     evaluate,
+    first_grid,
     is_european,
     payoff_of,
     settled_value,
@@ -49,13 +48,13 @@ from .valuation import (
 @subroutine
 def _priced(rows: int, settings: int, columns: Any, european: int) -> Any:
     """A sheet with each row's value. One for which `european` is NaN or right keeps no method."""
-    sheet, quality = aligned(FIELDS * BLOCK), HIGH if unpack(settings)[0] else STANDARD
+    sheet, high = aligned(FIELDS * BLOCK), unpack(settings)[0]
     fill(sheet, rows, columns)
     survey(sheet, rows, settings)
     for row in range(rows):
         field(sheet, METHOD)[row] = DONE
         if not (math.isnan(reals_at(european, rows)[row]) or is_european(sheet, row)):
-            choose(sheet, row, quality)
+            choose(sheet, row, high, first_grid(high))
     evaluate(sheet, rows, settings, True)
     return sheet
 

@@ -8,21 +8,23 @@ from typing import Any
 
 from .._math.jit import kernel, subroutine
 from .._math.lanes import WIDTH
-from .._math.memory import reals_at
+from .._math.memory import address, reals_at
 
 BLOCK = 256
 # The option, its price at zero volatility, and the quote to be inverted.
 SPOT, STRIKE, EXPIRY, KIND, RATE, YIELD, VOL, FLOOR, QUOTE = range(9)
 # The number of its dividends, and the volatility for which its grid is laid out.
 COUNT, GRID_VOL = range(QUOTE + 1, QUOTE + 3)
-METHOD, VALUE, DELTA, GAMMA = range(GRID_VOL + 1, GRID_VOL + 5)
-FIELDS = GAMMA + 1
+# How it is to be priced, the results, and 1 if they are too rough to trust.
+METHOD, VALUE, DELTA, GAMMA, ROUGH = range(GRID_VOL + 1, GRID_VOL + 6)
+FIELDS = ROUGH + 1
 DONE = -1.0  # as a method
 
 
 @kernel
 def field(sheet: Any, name: int) -> Any:
-    return sheet[name * BLOCK : (name + 1) * BLOCK]
+    """A view that counts no references."""
+    return reals_at(address(sheet) + 8 * BLOCK * name, BLOCK if name < FIELDS else 0)
 
 
 @subroutine

@@ -11,7 +11,6 @@ from .._math.elementary import exp
 from .._math.jit import kernel, subroutine
 from .._math.lanes import Vector, any_lane
 from .._math.primitives import fma, greater, select
-from .schedule import decay
 
 _ALPHA = 2.0 - math.sqrt(2.0)
 _TWICE_BETA = 2.0 / (_ALPHA * (2.0 - _ALPHA))
@@ -35,8 +34,8 @@ class Grid(NamedTuple):
 @subroutine
 def payoff_line(option: Option, time: Vector) -> tuple[Vector, Vector]:
     """Exercise at this time is worth slope·Y + level today."""
-    slope = option.kind * decay(option.dividend_yield, time)
-    return slope, -option.kind * option.strike * decay(option.rate, time)
+    slope = option.kind * exp(-option.dividend_yield * time)
+    return slope, -option.kind * option.strike * exp(-option.rate * time)
 
 
 @kernel
@@ -83,7 +82,7 @@ def march(
     # Under two negative rates the region of exercise may have a far side.
     banded = (option.rate < 0.0) & (option.dividend_yield < 0.0)
     banded &= option.kind * (option.dividend_yield - option.rate) > 0.0
-    n = 0.0
+    n, after = 0.0, payoff_line(option, end)
     while any_lane(steps > n):
         active = steps > n
         span = select(active, unit * (2.0 * n + 1.0), 0.0)
@@ -91,10 +90,11 @@ def march(
         below, gap = above * ratio, above * (ratio - 1.0)
         total = above + below
         inverse = 2.0 / (1.0 + total + math.sqrt(fma(gap, gap, fma(total, 2.0, 1.0))))
+        before, after = after, payoff_line(option, end - fma(unit, n * n, span))
         for stage in range(2):
-            time = end - fma(unit, n * n, span * (1.0 if stage else _ALPHA))
-            slope, level = payoff_line(option, time)
-            level = select(active, level, -1e300)
+            left = 0.0 if stage else 1.0 - _ALPHA
+            slope = fma(before[0] - after[0], left, after[0])
+            level = select(active, fma(before[1] - after[1], left, after[1]), -1e300)
             source, target = (middle, values) if stage else (values, middle)
             pivot, line = (inverse, below * inverse, above * inverse), (slope * high, level)
             if stage:

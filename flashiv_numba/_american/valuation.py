@@ -29,6 +29,7 @@ from .sheet import (
     KIND,
     METHOD,
     RATE,
+    ROUGH,
     SPOT,
     STRIKE,
     VALUE,
@@ -41,11 +42,10 @@ from .sheet import (
 )
 from .stepping import Option
 
-# A method is the number of a scheme, or one of these. The grids double from SKETCH to FINEST.
-FLAT, STILL, SKETCH = LARGE + 1, LARGE + 2, LARGE + 3
-GRID, FINEST = SKETCH + 2, SKETCH + 5
-_SKETCH_SIZE = 4
-ROUGH, STANDARD, HIGH = range(3)
+# A method is the number of a scheme, or one of these, or a grid finer than GRID.
+FLAT, STILL, ESTIMATE, SKETCH, GRID = range(LARGE + 1, LARGE + 6)
+_GRID_SIZES = 0, 4, 12, 24, 48, 96  # from ESTIMATE on
+FINEST = ESTIMATE + len(_GRID_SIZES) - 1
 
 LEAST_S = 1e-10
 _SCHEME_SPACE = WIDTH * cells_for(SCHEMES[LARGE])
@@ -90,20 +90,25 @@ def survey(sheet: Any, rows: int, settings: int) -> None:
         vectors[FLOOR * stride + at], vectors[COUNT * stride + at] = floor, count
 
 
+@kernel
+def first_grid(high: bool) -> int:
+    return GRID + 2 if high else GRID
+
+
 @subroutine
-def choose(sheet: Any, row: int, quality: int) -> None:
+def choose(sheet: Any, row: int, high: bool, on_grids: int) -> None:
     """Set the row's method for its VOL."""
     expiry, vol = field(sheet, EXPIRY)[row], field(sheet, VOL)[row]
     s, (r, q) = vol * math.sqrt(expiry), rates_of(sheet, row)
     if s < LEAST_S or field(sheet, STRIKE)[row] == 0.0:
         method = STILL
     elif needs_grid(sheet, row):
-        method = SKETCH if quality == ROUGH else GRID if quality == STANDARD else GRID + 2
+        method = on_grids
     else:
         stiff = stiffness(r * expiry, q * expiry, s)
         if stiff >= FLAT_FROM:
             method = FLAT
-        elif quality == HIGH or stiff >= 4.0:
+        elif high or stiff >= 4.0:
             method = LARGE
         else:
             method = SMALL if stiff < 1.5 else MEDIUM
@@ -112,7 +117,7 @@ def choose(sheet: Any, row: int, quality: int) -> None:
 
 @subroutine
 def _by_boundary(method: int, group: Any, space: Any) -> None:
-    """VALUE is continued under the boundary, so that it can be differenced. GAMMA is 0 there."""
+    """VALUE is continued under the boundary, for differencing. GAMMA is 0 there, else NaN."""
     (put, unit), s = reduce(group), group[VOL] * math.sqrt(group[EXPIRY])
     payoff = greater(group[KIND] * (group[SPOT] - group[STRIKE]), 0.0)
     if method == FLAT:
@@ -135,11 +140,14 @@ def _by_boundary(method: int, group: Any, space: Any) -> None:
 
 @subroutine
 def _by_grid(method: int, group: Any, settings: int, space: Any) -> None:
-    """Extrapolate from a grid and its double. Where they differ much, ask for the next method."""
-    (_, times, amounts), spot = unpack(settings), group[SPOT]
+    """Extrapolate from a grid and its double. Where they differ much, the result is ROUGH."""
+    (high, times, amounts), spot = unpack(settings), group[SPOT]
     option = Option(group[KIND], group[STRIKE] / spot, group[RATE], group[YIELD], group[VOL])
-    schedule, size = (times, amounts, 1.0 / spot), _SKETCH_SIZE << (method - SKETCH)
-    least, final, far_value = wings.nearest(option, group, schedule)
+    schedule, size = (times, amounts, 1.0 / spot), _GRID_SIZES[method - ESTIMATE]
+    least, final, far_value = wings.estimate(option, group, schedule)
+    if method == ESTIMATE:
+        group[VALUE] = spot * far_value
+        return
     reach = lesser(greater(select(least > 0.0, least, abs(final)) + 2.0, 4.2), wings.FAR + 2.0)
     coarse = grid.solve(option, group, reach, schedule, size, 1, space)
     fine = grid.solve(option, group, reach, schedule, size, 2, space)
@@ -151,8 +159,8 @@ def _by_grid(method: int, group: Any, settings: int, space: Any) -> None:
     group[DELTA] = select(far, option.kind * power * value, fine[1] + (fine[1] - coarse[1]) / 3.0)
     group[GAMMA] = select(far, power * power * value, fine[2] + (fine[2] - coarse[2]) / 3.0) / spot
     time_value = abs(value - group[FLOOR] / spot)
-    rough = ~far & (abs(error) > greater(0.01 * time_value, 1e-13 * value))
-    group[METHOD] = select(rough, method + 1.0, method)
+    rough = ~far & (abs(error) > greater((0.001 if high else 0.02) * time_value, 1e-13 * value))
+    group[ROUGH] = select(rough, 1.0, 0.0)
 
 
 @kernel
@@ -168,7 +176,7 @@ def _sort_by_expiry(sheet: Any, chosen: Any) -> None:
 
 @subroutine
 def evaluate(sheet: Any, rows: int, settings: int, refine: bool) -> None:
-    """Fill VALUE, DELTA and GAMMA in each row that has a method. NaN in GAMMA leaves it open."""
+    """Fill the results of each row that has a method. With `refine`, rough ones go on."""
     cells, found = stack_reals(FIELDS * WIDTH), stack_words(rows)
     group, (_, times, amounts) = as_lanes(0.0, cells), unpack(settings)
     for method in range(SMALL, FINEST + 1):
@@ -176,21 +184,24 @@ def evaluate(sheet: Any, rows: int, settings: int, refine: bool) -> None:
         if not len(chosen):
             continue
         size = _SCHEME_SPACE
-        if method >= SKETCH:
-            size = WIDTH * grid.ARRAYS * (8 * (_SKETCH_SIZE << (method - SKETCH)) + 1)
+        if method >= ESTIMATE:
+            size = WIDTH * grid.ARRAYS * (8 * _GRID_SIZES[method - ESTIMATE] + 1)
             _sort_by_expiry(sheet, chosen)
         space = aligned(size)
         for first in range(0, len(chosen), WIDTH):
             gather(sheet, chosen[first:], METHOD, cells)
+            group[GAMMA] = group[ROUGH] = doubles(0.0)
             if method == STILL:
                 group[VALUE], group[DELTA], _ = zero_vol(group, times, amounts)
-                group[GAMMA] = doubles(0.0)
             elif method < STILL:
                 _by_boundary(method, group, space)
             else:
                 _by_grid(method, group, settings, space)
-            for name in range(METHOD if refine and GRID <= method < FINEST else VALUE, FIELDS):
+            for name in range(VALUE, FIELDS):
                 scatter(sheet, chosen[first:], name, cells)
+        if refine and method < FINEST:
+            for row in chosen:
+                field(sheet, METHOD)[row] += field(sheet, ROUGH)[row]
 
 
 @subroutine

@@ -1,4 +1,4 @@
-"""How far an option with cash dividends is from paying, and a price for when that is very far.
+"""A closed-form estimate for cash dividends. It starts the inversion, and prices the far wings.
 
 Each ex-date and the expiry is taken in turn as the only day of exercise, with the dividends split
 between the spot and the strike as by Bos and Vandermark (2002).
@@ -10,7 +10,7 @@ from typing import Any
 from .._math.jit import subroutine
 from .._math.lanes import Vector, any_lane, doubles
 from .._math.primitives import fma, greater, lesser, select
-from .functions import density, mills
+from .functions import density, mills, scaled_cdf
 from .put import safe_log
 from .schedule import decay
 from .sheet import COUNT, EXPIRY, GRID_VOL
@@ -20,10 +20,10 @@ FAR = 7.0  # deviations: the price is then under 1e-12 of the spot, and no grid 
 
 
 @subroutine
-def nearest(option: Option, group: Any, schedule: Any) -> tuple[Vector, Vector, Vector]:
+def estimate(option: Option, group: Any, schedule: Any) -> tuple[Vector, Vector, Vector]:
     """The fewest deviations to the money, those at expiry, and the largest of Black's prices.
 
-    A distance in the money is negative, and the price holds only if all are well over 0.
+    A distance in the money is negative.
     """
     (times, amounts, per_spot), expiry, count = schedule, group[EXPIRY], group[COUNT]
     carry, n = option.rate - option.dividend_yield, 0
@@ -35,9 +35,11 @@ def nearest(option: Option, group: Any, schedule: Any) -> tuple[Vector, Vector, 
         strike = fma(option.strike, decay(carry, time), moment / time)
         x, root = option.kind * safe_log(strike / greater(asset, 0.0)), math.sqrt(time)
         v, live = option.vol * root, count >= n
-        z = x / v - 0.5 * v
-        unit = lesser(asset, strike) * decay(option.dividend_yield, time)
-        black = unit * density(z) * (mills(abs(z)) - mills(abs(z + v)))
+        z, unit = abs(x) / v - 0.5 * v, greater(lesser(asset, strike), 0.0)
+        mass = unit * density(z)
+        black = scaled_cdf(-z, unit, mass) - mass * mills(z + v)
+        black += greater(option.kind * (greater(asset, 0.0) - strike), 0.0)
+        black *= decay(option.dividend_yield, time)
         value = select(live, greater(black, value), value)
         distance = x / (group[GRID_VOL] * root) - 0.5 * group[GRID_VOL] * root
         least, final = select(live, lesser(distance, least), least), select(live, distance, final)
