@@ -52,7 +52,12 @@ def _price(row: Any, dividends: Any, cells: int) -> float:
             weights = math.exp(-rate * dt) * np.array([spread - up, 1 - spread, up])
             values = _walk(values, payoff, steps, *weights)
         if amount:
-            held = CubicSpline(spots, values)(np.maximum(spots - amount, spots[0]))
+            after, slope = (
+                np.maximum(spots - amount, 0.0),
+                (values[9] - values[8]) / (spots[9] - spots[8]),
+            )
+            line = values[8] + slope * (after - spots[8])
+            held = np.where(after > spots[8], CubicSpline(spots, values)(after), line)
             values = _better(held, spots - strike if is_call else strike - spots)
         end = begin
     return float(values[below])

@@ -10,6 +10,7 @@ from tools.assembly import compile_block, for_arm, loops, passes
 
 needs_avx2 = pytest.mark.skipif(not binding.get_host_cpu_features().get("avx2"), reason="no AVX2")
 SHOWN = [n for n in PIPELINES if n.startswith("black") or n.count(".") == 1 or n.endswith("auto")]
+SHOWN = [name for name in SHOWN if PIPELINES[name].by_row]  # tests/american has the others
 
 
 @needs_avx2

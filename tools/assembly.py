@@ -45,6 +45,11 @@ def loops(assembly: str) -> list[tuple[str, list[str]]]:
     return found
 
 
+def functions(assembly: str) -> dict[str, str]:
+    """The text of each function, by its symbol."""
+    return dict(re.findall(r"^(\w+):\n(.*?)\n\.Lfunc_end", assembly, re.S | re.M))
+
+
 def passes(compiled: Any) -> list[tuple[str, list[str]]]:
     return loops(compiled.inspect_asm(()))
 

@@ -4,13 +4,13 @@ Once the stiffness passes `FLAT_FROM`, the boundary is the perpetual one until j
 A quadrature would need ever more points there, and this closed form needs none.
 """
 
-from .._math.elementary import exp, log
+from .._math.elementary import exp
 from .._math.jit import kernel, subroutine
 from .._math.lanes import Vector
 from .._math.normal import LOG_2PI
-from .._math.primitives import fma, greater, select
+from .._math.primitives import fma, select
 from .functions import mills
-from .put import Put, perpetual_power, stiffness
+from .put import Put, perpetual_boundary, perpetual_power, stiffness
 
 FLAT_FROM = 7.0
 
@@ -28,7 +28,7 @@ def _between(low: Vector, high: Vector, scale: Vector, at_low: Vector, at_high: 
 
 @kernel
 def flat_boundary(put: Put, s: Vector) -> Vector:
-    return -log(1.0 + 1.0 / greater(perpetual_power(put.r, put.q, s), 1e-300))
+    return perpetual_boundary(perpetual_power(put.r, put.q, s))
 
 
 @subroutine

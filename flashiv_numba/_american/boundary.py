@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 from .._math.elementary import log
 from .._math.jit import kernel, subroutine
 from .._math.lanes import Vector
-from .._math.memory import as_lanes
+from .._math.memory import as_lanes, part
 from .._math.primitives import fma, greater, lesser, like, select
 from .functions import density, exp, scaled_cdf
-from .put import Put, perpetual_power
+from .put import Put, perpetual_boundary, perpetual_power
 from .schemes import EUROPEAN, INVERSE_ROOT, NODES, ROOT, TIME, WEIGHT, Scheme
 
 
@@ -33,13 +33,14 @@ class Work(NamedTuple):
     squares: Any  # y²
     slopes: Any  # dy/ds
     weights: Any  # a and b at each point, times its weight
+    depths: Any  # y and 1/y at each point
     matrix: Any  # n rows: the Jacobian, the residual, and its derivative in s
 
 
 def cells_for(scheme: Scheme) -> int:
     """How many vectors `prepare` needs."""
     n, l, p, _ = scheme  # noqa: E741
-    return 3 * n + 2 * (n * (l + 1) + p + 1) + n * (n + 2)
+    return 3 * n + 4 * (n * (l + 1) + p + 1) + n * (n + 2)
 
 
 @subroutine
@@ -49,12 +50,12 @@ def prepare(scheme: Scheme, table: Any, put: Put, s: Vector, space: Any) -> Work
     count, cells = n * (l + 1) + p + 1, as_lanes(s, space)
     points, weights = table[start : start + count * (NODES + n)], cells[3 * n : 3 * n + 2 * count]
     for k in range(count):
-        point = points[k * (NODES + n) :]
+        point = part(points, k * (NODES + n), NODES)
         for side in range(2):
             rate = put.q if side else put.r
             weight = fma(rate, point[WEIGHT], point[EUROPEAN])
             weights[2 * k + side] = weight * exp(-rate * point[TIME])
-    perpetual = greater(put.limit + log(1.0 + 1.0 / perpetual_power(put.r, put.q, s)), 0.01 * s)
+    perpetual = greater(put.limit - perpetual_boundary(perpetual_power(put.r, put.q, s)), 0.01 * s)
     for i in range(n):
         point = points[i * (l + 1) * (NODES + n) :]
         v = s * point[ROOT]
@@ -63,7 +64,8 @@ def prepare(scheme: Scheme, table: Any, put: Put, s: Vector, space: Any) -> Work
         early = greater(early + put.limit, 0.64 * v)
         cells[i] = early * perpetual / math.sqrt(fma(early, early, perpetual * perpetual))
     vectors = cells[:n], cells[n : 2 * n], cells[2 * n : 3 * n], weights
-    return Work(n, l, p, points, *vectors, cells[3 * n + 2 * count :])
+    rest = cells[3 * n + 2 * count :]
+    return Work(n, l, p, points, *vectors, rest[: 2 * count], rest[2 * count :])
 
 
 @kernel
@@ -76,11 +78,19 @@ def combine(point: Any, values: Any) -> Vector:
 
 
 @kernel
-def depth(point: Any, squares: Any) -> tuple[Vector, Vector]:
-    """y at a point, and 1/y. Both are 0 where the interpolant of y² is not positive."""
-    square = combine(point, squares)
-    inverse = select(square > 0.0, 1.0 / math.sqrt(square), 0.0)
-    return square * inverse, inverse
+def point_at(work: Work, at: int) -> Any:
+    return part(work.points, at * (NODES + work.n), NODES + work.n)
+
+
+@kernel
+def interpolate(work: Work, first: int, last: int) -> None:
+    """Fill `depths` at these points. Both are 0 where the interpolant of y² is not positive."""
+    for k in range(work.n):
+        work.squares[k] = work.y[k] * work.y[k]
+    for at in range(first, last):
+        square = combine(point_at(work, at), work.squares)
+        inverse = select(square > 0.0, 1.0 / math.sqrt(square), 0.0)
+        work.depths[2 * at], work.depths[2 * at + 1] = square * inverse, inverse
 
 
 @kernel
@@ -95,13 +105,13 @@ def distances(point: Any, m: Vector, put: Put, s: Vector, per_s: Vector) -> tupl
 def _equation(work: Work, i: int, put: Put, s: Vector, spare: Any) -> None:
     """Fill row i of the matrix. `spare` takes the derivatives of Q, while the row has N's."""
     n, y, per_s, zero = work.n, work.y[i], 1.0 / s, like(s, 0.0)
-    row, first = work.matrix[i * (n + 2) : (i + 1) * (n + 2)], i * (work.l + 1)
+    row, first = part(work.matrix, i * (n + 2), n + 2), i * (work.l + 1)
     for k in range(n):
         row[k] = spare[k] = zero
     big_n = n_by_m = n_by_s = big_q = q_by_m = q_by_s = zero
     for at in range(first + 1, first + work.l + 1):
-        point, b = work.points[at * (NODES + n) :], work.weights[2 * at + 1]
-        past, per_past = depth(point, work.squares)
+        point, b = point_at(work, at), work.weights[2 * at + 1]
+        past, per_past = work.depths[2 * at], work.depths[2 * at + 1]
         plus, minus, per_v = distances(point, past - y, put, s, per_s)
         f, mass = work.weights[2 * at] * per_v * density(minus), b * density(plus)
         g, bend = mass * per_v, fma(plus, minus, -1.0)
@@ -116,7 +126,7 @@ def _equation(work: Work, i: int, put: Put, s: Vector, spare: Any) -> None:
                 fma(point[NODES + k], dg, spare[k]),
             )
     b, boundary = work.weights[2 * first + 1], exp(put.limit - y)
-    plus, minus, per_v = distances(work.points[first * (NODES + n) :], put.limit - y, put, s, per_s)
+    plus, minus, per_v = distances(point_at(work, first), put.limit - y, put, s, per_s)
     mass = b * density(plus)
     per_left = 1.0 / (scaled_cdf(plus, b, mass) + greater(big_q, 0.0))
     per_right = 1.0 / fma(boundary, greater(-big_q, 0.0), big_n)
@@ -133,13 +143,13 @@ def _eliminate(matrix: Any, n: int) -> None:
     """Solve in place for the last two columns. The matrix is near to triangular: no pivoting."""
     width = n + 2
     for i in range(n):
-        row = matrix[i * width : (i + 1) * width]
+        row = part(matrix, i * width, width)
         inverse = 1.0 / row[i]
         for k in range(i + 1, width):
             row[k] *= inverse
         for j in range(n):
             if j != i:
-                other = matrix[j * width : (j + 1) * width]
+                other = part(matrix, j * width, width)
                 factor = -other[i]
                 for k in range(i + 1, width):
                     other[k] = fma(factor, row[k], other[k])
@@ -148,9 +158,8 @@ def _eliminate(matrix: Any, n: int) -> None:
 @subroutine
 def sweep(work: Work, put: Put, s: Vector, moving: Any) -> Vector:
     """One Newton step on y, in the lanes that are `moving`. Its size, relative to the last y."""
-    n, y, squares = work.n, work.y, work.squares
-    for i in range(n):
-        squares[i] = y[i] * y[i]
+    n, y = work.n, work.y
+    interpolate(work, 0, n * (work.l + 1))
     for i in range(n):
         _equation(work, i, put, s, work.slopes)
     _eliminate(work.matrix, n)
@@ -159,5 +168,4 @@ def sweep(work: Work, put: Put, s: Vector, moving: Any) -> Vector:
         step, work.slopes[i] = work.matrix[i * (n + 2) + n], work.matrix[i * (n + 2) + n + 1]
         size = greater(size, abs(step))
         y[i] = select(moving, y[i] + lesser(y[i], greater(-0.5 * y[i], step)), y[i])
-        squares[i] = y[i] * y[i]
     return size / y[n - 1]

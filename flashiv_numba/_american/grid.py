@@ -35,6 +35,16 @@ def _lay_out(option: Option, width: Vector, paid: Vector, strike: Vector, nodes:
     return Grid(first, option.kind * span / (nodes - 1.0))
 
 
+@kernel
+def _positive_part(x: Vector, width: Vector) -> Vector:
+    """max(x, 0), averaged over a hat of this half-width, which is what x gains in a cell.
+
+    The average leaves an error that is smooth in the kink's place, which extrapolation needs.
+    """
+    inside = greater(1.0 - abs(x) / width, 0.0)
+    return fma(inside * inside * inside, width * (1.0 / 6.0), greater(x, 0.0))
+
+
 @subroutine
 def _after_drop(later: Grid, known: Any, grid: Grid, drop: Vector, values: Any) -> None:
     """The known values at Y - drop: a cubic in Y inside their grid, and a line beyond it."""
@@ -45,7 +55,7 @@ def _after_drop(later: Grid, known: Any, grid: Grid, drop: Vector, values: Any) 
     second, third = per_gap / (ratio + 1.0), per_gap * ratio / (fma(ratio, ratio, ratio) + 1.0)
     node, per_y = doubles(1.0), exp(-later.first - later.h)
     for j in range(len(values)):
-        left, y = greater(y - drop, 0.0), y * growth
+        left, y = _positive_part(y - drop, y * abs(grid.h)), y * growth
         while True:  # each lane walks along the known grid
             position = fma(left, per_y, -1.0) * per_gap
             passed = (position > 1.0) & (node < last - 2.0)
@@ -70,10 +80,7 @@ def _after_drop(later: Grid, known: Any, grid: Grid, drop: Vector, values: Any) 
 def _exercise(
     option: Option, grid: Grid, time: Vector, fresh: Any, values: Any, gains: Any
 ) -> None:
-    """Take the better of holding and exercising, averaged over a hat at the kink.
-
-    The average leaves an error that is smooth in the kink's place, which extrapolation needs.
-    """
+    """Take the better of holding and exercising."""
     (slope, level), growth, last = payoff_line(option, time), exp(grid.h), len(values) - 1
     asset = slope * exp(grid.first)
     for j in range(last + 1):
@@ -81,17 +88,17 @@ def _exercise(
         gains[j], asset = asset + level - values[j], asset * growth
     for j in range(last + 1):
         width = 0.5 * abs(gains[min(j + 1, last)] - gains[max(j - 1, 0)])
-        inside = greater(1.0 - abs(gains[j]) / width, 0.0)
-        values[j] += fma(inside * inside * inside, width * (1.0 / 6.0), greater(gains[j], 0.0))
+        values[j] += _positive_part(gains[j], width)
 
 
 @subroutine
 def solve(
     option: Option, group: Any, reach: Vector, schedule: Any, size: int, fold: int, space: Any
-) -> tuple[Vector, Vector, Vector]:
-    """The value and its first two derivatives in Y, on 4·size·fold cells.
+) -> tuple[Vector, ...]:
+    """The value, its first two derivatives in Y, and the sizes of the last and the largest cell.
 
-    `reach` is the half-width in deviations. `schedule` has the times, the amounts and 1/S₀.
+    There are 4·size·fold cells. `reach` is the half-width in deviations. `schedule` has the times,
+    the amounts and 1/S₀.
     """
     (times, amounts, per_spot), nodes = schedule, 4 * size * fold + 1
     expiry, count, carry = group[EXPIRY], group[COUNT], option.rate - option.dividend_yield
@@ -106,6 +113,7 @@ def solve(
         most += 1
     strike = option.strike * decay(carry, expiry)
     widest, grid = 12.0 + abs(safe_log(strike)), Grid(expiry, expiry)
+    largest = doubles(0.0)
     for n in range(most, -1, -1):
         fresh = count <= n
         begin = lesser(times[n - 1], expiry) if n else doubles(0.0)
@@ -113,6 +121,7 @@ def solve(
         s = group[GRID_VOL] * math.sqrt(greater(end, 1e-6 * expiry))
         width = lesser(greater(s * fma(s, 0.25, reach), 1e-9), widest)
         later, grid = grid, _lay_out(option, width, paid_by[n], strike, nodes)
+        largest = select(fresh, abs(grid.h), greater(abs(grid.h), largest))
         if n < most:
             values, known = known, values
             _after_drop(later, known, grid, paid_by[n + 1] - paid_by[n], values)
@@ -134,4 +143,4 @@ def solve(
     )
     ahead, behind = (after - value) / (ratio - 1.0), (value - before) * ratio / (ratio - 1.0)
     half_curve = (ahead - behind) / (ratio - 1.0 / ratio)
-    return value, fma(half_curve, 1.0 - ratio, ahead), 2.0 * half_curve
+    return value, fma(half_curve, 1.0 - ratio, ahead), 2.0 * half_curve, grid.h, largest

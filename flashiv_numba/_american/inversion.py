@@ -3,12 +3,11 @@
 import math
 from typing import Any
 
-from .._math.elementary import exp
 from .._math.jit import kernel, subroutine
 from .._math.lanes import WIDTH, doubles, singles
 from .._math.memory import aligned, as_lanes, reals_at, stack_reals, stack_words, words_at
 from .._math.primitives import binade
-from .._pricing.screening import ABOVE_MAXIMUM, AT_INTRINSIC, BELOW_INTRINSIC, OK
+from .._pricing.screening import ABOVE_MAXIMUM, AT_INTRINSIC, BELOW_INTRINSIC, INVALID, OK
 from .boundary import cells_for
 from .joint import DOUBLE_FROM, RUNGS, climb
 from .schedule import unpack
@@ -17,10 +16,8 @@ from .search import search
 from .sheet import (
     BLOCK,
     DONE,
-    EXPIRY,
     FIELDS,
     FLOOR,
-    KIND,
     METHOD,
     QUOTE,
     SPOT,
@@ -32,18 +29,11 @@ from .sheet import (
     rows_with,
     scatter,
 )
-from .valuation import is_european, needs_grid, rates_of, survey
+from .valuation import ceiling_of, is_european, needs_grid, survey
 
 _SEARCH = len(RUNGS)  # the method after the last rung
+_LEAST_SHARE = 1e-280  # of the larger of the spot and the strike: under it, terms underflow
 _SPACE = tuple(WIDTH * cells_for(SCHEMES[rung.scheme]) for rung in RUNGS)
-
-
-@kernel
-def ceiling_of(sheet: Any, row: int) -> float:
-    """The limit at infinite volatility: all that the option can deliver, at the best time."""
-    whole = field(sheet, SPOT if field(sheet, KIND)[row] > 0.0 else STRIKE)[row]
-    r = rates_of(sheet, row)[0]
-    return whole if r >= 0.0 else whole * exp(-r * field(sheet, EXPIRY)[row])
 
 
 @kernel
@@ -55,7 +45,9 @@ def _screen(sheet: Any, row: int) -> int:
         return BELOW_INTRINSIC
     if quote <= floor + slack:
         return AT_INTRINSIC
-    return ABOVE_MAXIMUM if quote >= ceiling_of(sheet, row) else OK
+    if quote >= ceiling_of(sheet, row):
+        return ABOVE_MAXIMUM
+    return OK if quote - floor > size * _LEAST_SHARE else INVALID
 
 
 @subroutine

@@ -9,10 +9,9 @@ from typing import NamedTuple
 from .._math.jit import subroutine
 from .._math.lanes import Vector
 from .._math.primitives import fma, like, select
-from .boundary import Work, combine, depth, distances
+from .boundary import Work, combine, distances, interpolate, point_at
 from .functions import density, exp, scaled_cdf
 from .put import Put
-from .schemes import NODES
 
 
 class Excess(NamedTuple):
@@ -28,10 +27,11 @@ def excess(work: Work, put: Put, s: Vector) -> Excess:
     side, moves = select(put.x < 0.0, like(s, 1.0), -1.0), work.matrix[:n]
     for k in range(n):
         moves[k] = work.y[k] * work.slopes[k]
+    interpolate(work, first, first + work.p + 1)
     value = by_x = by_s = size = like(s, 0.0)
     for at in range(first, first + work.p + 1):
-        point = work.points[at * (NODES + n) :]
-        past, per_past = depth(point, work.squares)
+        point = point_at(work, at)
+        past, per_past = work.depths[2 * at], work.depths[2 * at + 1]
         m = put.x if at == first else put.x - put.limit + past
         plus, minus, per_v = distances(point, m, put, s, per_s)
         a, b = work.weights[2 * at], work.weights[2 * at + 1] * spot

@@ -57,3 +57,10 @@ def perpetual_power(r: Vector, q: Vector, s: Vector) -> Vector:
     drift = fma(s, -0.5, (r - q) / s)
     total = stiffness(r, q, s) + abs(drift)
     return select(drift > 0.0, total, 2.0 * r / total) / s
+
+
+@kernel
+def perpetual_boundary(power: Vector) -> Vector:
+    """Its logarithm."""
+    z = 1.0 / greater(power, TINY)
+    return select(z < 1e-6, z * fma(z, 0.5, -1.0), -log(1.0 + z))

@@ -18,6 +18,7 @@ from .valuation import (
     ESTIMATE,
     FINEST,
     GRID,
+    LARGEST_S,
     LEAST_S,
     choose,
     evaluate,
@@ -30,7 +31,6 @@ from .valuation import (
 # The state of a row, in ln σ: its bracket, its last point, the secant and its span, its last move.
 UNDER, OVER, LAST, LAST_MISS, SLOPE, SPAN, MOVE, START, FAULT = range(9)
 _TOLERANCES = 2e-4, 1e-3, 6e-5, 2e-4  # in ln σ, for each method from ESTIMATE on
-_LARGEST_S = 1e8
 
 
 @kernel
@@ -55,7 +55,7 @@ def _advance(state: Any, u: float, miss: float, tolerance: float) -> tuple[float
         state[LAST], state[LAST_MISS] = u, miss
     # The slope errs by the curvature over its span. Another method's errs as far as its root did.
     if not fresh:
-        state[SPAN] += abs(step) + 0.002
+        state[SPAN] += abs(step) + 0.001
     doubt = min(state[SPAN] * (1.0 + 0.3 * state[SLOPE]), 1.0)
     if abs(miss) < 0.05 and abs(step) * doubt < tolerance and low <= u + step <= high:
         return u + step, True
@@ -96,11 +96,15 @@ def _solve(sheet: Any, pending: Any, settings: int, grid: int, states: Any) -> N
             u, found = _advance(state, safe_log(vols[row]), miss, own)
             vols[row], field(sheet, METHOD)[row] = exp(u), DONE
             s = vols[row] * math.sqrt(field(sheet, EXPIRY)[row])
-            lost = not (value < math.inf and 0.01 * LEAST_S < s < _LARGEST_S)
+            lost = not (value < math.inf and (2.0 if found else 0.01) * LEAST_S < s < LARGEST_S)
+            # A bracket may close on a jump, which only inputs of absurd scale produce.
+            lost |= found and not 0.9 < value / field(sheet, QUOTE)[row] < 1.1
             if lost or (grid < GRID and s > 10.0) or (left == 0 and grid >= GRID and not found):
-                state[FAULT] = ABOVE_MAXIMUM if s >= _LARGEST_S else INVALID
+                state[FAULT] = ABOVE_MAXIMUM if s >= LARGEST_S else INVALID
                 vols[row], state[SLOPE], state[SPAN] = state[START], 2.0, 1.0
-            elif not found:
+            elif found:
+                state[SPAN] += 0.002 * min(field(sheet, ROUGH)[row], 500.0)
+            else:
                 pending[count], count = row, count + 1
 
 
@@ -116,7 +120,7 @@ def search(sheet: Any, chosen: Any, settings: int, status: Any) -> None:
         for row in chosen:
             pending[count] = row
             if grid > first:
-                count += field(sheet, ROUGH)[row] != 0.0
+                count += field(sheet, ROUGH)[row] > 1.0
             else:
                 count += grid == first or (grid <= GRID and needs_grid(sheet, row))
         _solve(sheet, pending[:count], settings, grid, states)

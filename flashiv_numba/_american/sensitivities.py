@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._math.elementary import Pair
 from .._math.jit import kernel, subroutine
 from .._math.memory import aligned, reals_at
 from .schedule import unpack
@@ -43,6 +44,11 @@ from .valuation import (
     settled_value,
     survey,
 )
+
+# Relative steps, off a grid and on one; 0 leaves those rows out. A grid's price has small kinks
+# where the boundary crosses its nodes, and needs longer steps.
+_STEPS, _VOLGA_STEPS = (3e-4, 1.5e-2), (0.0, 8e-2)
+_THETA_STEPS, _EXPIRY_STEPS = (3e-4, 0.0), (3e-4, 1e-4)
 
 
 @subroutine
@@ -82,11 +88,13 @@ def revise_price(
 
 
 @kernel
-def _ends(sheet: Any, row: int, name: int) -> tuple[float, float]:
-    """Where to difference one field. A grid's noise needs a longer step."""
+def _ends(sheet: Any, row: int, name: int, steps: Pair) -> tuple[float, float]:
+    """Where to difference one field."""
     at, expiry = field(sheet, name)[row], field(sheet, EXPIRY)[row]
-    share = 5e-3 if field(sheet, METHOD)[row] >= SKETCH else 3e-4
+    share = steps[int(field(sheet, METHOD)[row] >= SKETCH)]
     s = min(max(field(sheet, VOL)[row] * math.sqrt(expiry), 1e-6), 1.0)
+    if name == EXPIRY and field(sheet, METHOD)[row] >= SKETCH:
+        return at, at * (1.0 + share)  # a shorter one might lose an ex-date
     if name in (VOL, EXPIRY):
         return at * (1.0 - share), at * (1.0 + share)
     if name == STRIKE:
@@ -99,19 +107,19 @@ def _ends(sheet: Any, row: int, name: int) -> tuple[float, float]:
 
 
 @subroutine
-def _differences(sheet: Any, rows: int, settings: int, name: int, on_grids: bool) -> Any:
+def _differences(sheet: Any, rows: int, settings: int, name: int, steps: Pair) -> Any:
     """In one field: the first two derivatives of the value, and the first of delta."""
     copy, found = aligned(FIELDS * BLOCK), np.zeros((3, rows))
     for side in range(2):
         for n in range(len(sheet)):
             copy[n] = sheet[n]
         for row in range(rows):
-            field(copy, name)[row] = _ends(sheet, row, name)[side]
-            if field(sheet, METHOD)[row] >= SKETCH and not on_grids:
+            field(copy, name)[row] = _ends(sheet, row, name, steps)[side]
+            if steps[int(field(sheet, METHOD)[row] >= SKETCH)] == 0.0:
                 field(copy, METHOD)[row] = DONE
         evaluate(copy, rows, settings, False)
         for row in range(rows):
-            low, high = _ends(sheet, row, name)
+            low, high = _ends(sheet, row, name, steps)
             if high > low:
                 change = (field(copy, VALUE)[row] - field(sheet, VALUE)[row]) / (high - low)
                 found[0, row] += change if side else -change
@@ -145,9 +153,10 @@ def revise_greeks(
     rho: int,
 ) -> None:
     sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), delta)
-    by_vol = _differences(sheet, rows, settings, VOL, True)
-    by_rate = _differences(sheet, rows, settings, RATE, True)
-    by_expiry = _differences(sheet, rows, settings, EXPIRY, False)
+    by_vol = _differences(sheet, rows, settings, VOL, _STEPS)
+    by_far_vol = _differences(sheet, rows, settings, VOL, _VOLGA_STEPS)
+    by_rate = _differences(sheet, rows, settings, RATE, _STEPS)
+    by_expiry = _differences(sheet, rows, settings, EXPIRY, _THETA_STEPS)
     targets = delta, gamma, vega, theta, vanna, volga, rho
     for row in range(rows):
         method, level = field(sheet, METHOD)[row], field(sheet, SPOT)[row]
@@ -163,12 +172,13 @@ def revise_greeks(
         )
         drift = r * field(sheet, VALUE)[row] - (r - field(sheet, YIELD)[row]) * level * slope
         diffusion = 0.5 * field(sheet, VOL)[row] ** 2 * level
+        bend = (by_far_vol if method >= SKETCH else by_vol)[1, row]
         if method < STILL:
             decay = -by_expiry[0, row]
             curve = max((drift - decay) / diffusion / level, 0.0)
         else:
             decay = drift - diffusion * (level * curve)
-        found = slope, curve, by_vol[0, row], decay, by_vol[2, row], by_vol[1, row], by_rate[0, row]
+        found = slope, curve, by_vol[0, row], decay, by_vol[2, row], bend, by_rate[0, row]
         if _exercised(sheet, row, settings):
             found = field(sheet, KIND)[row], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for n in range(len(targets)):
@@ -200,7 +210,9 @@ def revise_gradient(
         found = (
             field(sheet, DELTA)
             if name == SPOT
-            else _differences(sheet, rows, settings, name, True)[0]
+            else _differences(
+                sheet, rows, settings, name, _EXPIRY_STEPS if name == EXPIRY else _STEPS
+            )[0]
         )
         sign = 1.0 if name == SPOT else -1.0 if name == STRIKE else 0.0
         for row in range(rows):

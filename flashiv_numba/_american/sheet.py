@@ -8,14 +8,14 @@ from typing import Any
 
 from .._math.jit import kernel, subroutine
 from .._math.lanes import WIDTH
-from .._math.memory import address, reals_at
+from .._math.memory import part, reals_at
 
 BLOCK = 256
 # The option, its price at zero volatility, and the quote to be inverted.
 SPOT, STRIKE, EXPIRY, KIND, RATE, YIELD, VOL, FLOOR, QUOTE = range(9)
 # The number of its dividends, and the volatility for which its grid is laid out.
 COUNT, GRID_VOL = range(QUOTE + 1, QUOTE + 3)
-# How it is to be priced, the results, and 1 if they are too rough to trust.
+# How it is to be priced, the results, and their roughness: over 1 they need a finer grid.
 METHOD, VALUE, DELTA, GAMMA, ROUGH = range(GRID_VOL + 1, GRID_VOL + 6)
 FIELDS = ROUGH + 1
 DONE = -1.0  # as a method
@@ -23,8 +23,7 @@ DONE = -1.0  # as a method
 
 @kernel
 def field(sheet: Any, name: int) -> Any:
-    """A view that counts no references."""
-    return reals_at(address(sheet) + 8 * BLOCK * name, BLOCK if name < FIELDS else 0)
+    return part(sheet, name * BLOCK, BLOCK)
 
 
 @subroutine

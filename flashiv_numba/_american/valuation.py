@@ -47,9 +47,10 @@ FLAT, STILL, ESTIMATE, SKETCH, GRID = range(LARGE + 1, LARGE + 6)
 _GRID_SIZES = 0, 4, 12, 24, 48, 96  # from ESTIMATE on
 FINEST = ESTIMATE + len(_GRID_SIZES) - 1
 
-LEAST_S = 1e-10
+LEAST_S, LARGEST_S = 1e-10, 1e8  # beyond them, the value is its floor or its ceiling
 _SCHEME_SPACE = WIDTH * cells_for(SCHEMES[LARGE])
 _MOST_SWEEPS = 12
+_LARGEST_CELL = 0.1  # in ln S
 
 
 @kernel
@@ -77,6 +78,14 @@ def needs_grid(sheet: Any, row: int) -> bool:
     return (field(sheet, COUNT)[row] > 0.0) | (r < 0.0) | (q * field(sheet, EXPIRY)[row] < -5.0)
 
 
+@kernel
+def ceiling_of(sheet: Any, row: int) -> float:
+    """The limit at infinite volatility: all that the option can deliver, at the best time."""
+    whole = field(sheet, SPOT if field(sheet, KIND)[row] > 0.0 else STRIKE)[row]
+    r = rates_of(sheet, row)[0]
+    return whole if r >= 0.0 else whole * exp(-r * field(sheet, EXPIRY)[row])
+
+
 @subroutine
 def survey(sheet: Any, rows: int, settings: int) -> None:
     """Fill FLOOR and COUNT."""
@@ -100,7 +109,7 @@ def choose(sheet: Any, row: int, high: bool, on_grids: int) -> None:
     """Set the row's method for its VOL."""
     expiry, vol = field(sheet, EXPIRY)[row], field(sheet, VOL)[row]
     s, (r, q) = vol * math.sqrt(expiry), rates_of(sheet, row)
-    if s < LEAST_S or field(sheet, STRIKE)[row] == 0.0:
+    if not LEAST_S <= s < LARGEST_S or field(sheet, STRIKE)[row] == 0.0:
         method = STILL
     elif needs_grid(sheet, row):
         method = on_grids
@@ -148,7 +157,9 @@ def _by_grid(method: int, group: Any, settings: int, space: Any) -> None:
     if method == ESTIMATE:
         group[VALUE] = spot * far_value
         return
-    reach = lesser(greater(select(least > 0.0, least, abs(final)) + 2.0, 4.2), wings.FAR + 2.0)
+    # The grid must pass the strike, unless that is too far off to add to a value in the money.
+    distance = select(least > 0.0, least, lesser(abs(final), 3.0 * (wings.FAR + 1.0 - abs(final))))
+    reach = lesser(greater(distance + 2.0, 4.2), wings.FAR + 2.0)
     coarse = grid.solve(option, group, reach, schedule, size, 1, space)
     fine = grid.solve(option, group, reach, schedule, size, 2, space)
     far, error = least > wings.FAR, (fine[0] - coarse[0]) * (1.0 / 3.0)
@@ -158,9 +169,13 @@ def _by_grid(method: int, group: Any, settings: int, space: Any) -> None:
     group[VALUE] = spot * value
     group[DELTA] = select(far, option.kind * power * value, fine[1] + (fine[1] - coarse[1]) / 3.0)
     group[GAMMA] = select(far, power * power * value, fine[2] + (fine[2] - coarse[2]) / 3.0) / spot
-    time_value = abs(value - group[FLOOR] / spot)
-    rough = ~far & (abs(error) > greater((0.001 if high else 0.02) * time_value, 1e-13 * value))
-    group[ROUGH] = select(rough, 1.0, 0.0)
+    # Within a cell or two of the exercise boundary, the two grids may agree and both be wrong.
+    doubt = greater(abs(error) * (1000.0 if high else 100.0), abs(fine[2]) * fine[3] * fine[3])
+    rough = doubt / greater(abs(value - group[FLOOR] / spot), 1e-10 * value)
+    group[ROUGH] = select(far, 0.0, greater(rough, fine[4] / _LARGEST_CELL))
+    if method == FINEST:
+        allowed = greater(0.02 * value, 1e-7 * lesser(option.strike, 1.0))
+        group[VALUE] = select(far | (abs(error) < allowed), group[VALUE], math.nan)
 
 
 @kernel
@@ -201,19 +216,23 @@ def evaluate(sheet: Any, rows: int, settings: int, refine: bool) -> None:
                 scatter(sheet, chosen[first:], name, cells)
         if refine and method < FINEST:
             for row in chosen:
-                field(sheet, METHOD)[row] += field(sheet, ROUGH)[row]
+                field(sheet, METHOD)[row] += field(sheet, ROUGH)[row] > 1.0
 
 
 @subroutine
 def settled_value(sheet: Any, row: int, settings: int) -> float:
     """VALUE, held to its bounds. NaN if the method failed."""
     value, floor = field(sheet, VALUE)[row], field(sheet, FLOOR)[row]
-    payoff = payoff_of(sheet, row)
+    s = field(sheet, VOL)[row] * math.sqrt(field(sheet, EXPIRY)[row])
+    if s >= LARGEST_S:
+        return ceiling_of(sheet, row)
     if field(sheet, METHOD)[row] <= FLAT and field(sheet, GAMMA)[row] == 0.0:
         return floor
-    if field(sheet, COUNT)[row] > 0.0 and field(sheet, KIND)[row] < 0.0:
-        # A stock that may be wiped out may not pay in full, so risk can cheapen a put.
+    if value > ceiling_of(sheet, row):
+        return ceiling_of(sheet, row)
+    if value < floor * (1.0 - 1e-9) and field(sheet, KIND)[row] < 0.0:
+        # A stock that is wiped out does not pay in full, so risk can cheapen a put.
         paid = np.sum(unpack(settings)[2][: int(field(sheet, COUNT)[row])])
-        s = field(sheet, VOL)[row] * math.sqrt(field(sheet, EXPIRY)[row])
-        floor = payoff if paid > field(sheet, SPOT)[row] * exp(-s * (s + 6.0)) else floor
-    return floor if value < floor or value < payoff * (1.0 + 1e-13) else value
+        if paid > field(sheet, SPOT)[row] * exp(-s * (s + 4.0)):
+            floor = payoff_of(sheet, row)
+    return floor if value < floor * (1.0 + 1e-13) else value

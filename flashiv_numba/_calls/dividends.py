@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 from .._american.schedule import MOST_DIVIDENDS
 from .._engine.routine import Settings
 from .._math.jit import unique
-from .._models.american import GRAIN, GRAIN_ON_GRIDS
+from .._models.american import GRAIN, SLOW_GRAIN
 from .arguments import real_array
 from .overloads import constant, is_absent
 
@@ -55,7 +55,7 @@ def _is_high(precision: Any) -> bool:
     return precision == "high"
 
 
-_PLAIN = [Settings(_pack(high, (), ()), GRAIN) for high in (False, True)]
+_PLAIN = Settings(_pack(False, (), ()), GRAIN), Settings(_pack(True, (), ()), SLOW_GRAIN)
 
 
 def settings_of(dividends: Any, precision: str) -> Settings:
@@ -71,7 +71,7 @@ def settings_of(dividends: Any, precision: str) -> Settings:
     if times.ndim > 1 or amounts.ndim > 1:
         raise ValueError(f"{_PAIR}, shared by every row")
     packed = _pack(high, times.tolist(), amounts.tolist())
-    return Settings(packed, GRAIN_ON_GRIDS if packed[1] else GRAIN)
+    return Settings(packed, SLOW_GRAIN if high or packed[1] else GRAIN)
 
 
 def compiled_settings(given: dict[str, Any]) -> tuple[str, dict[str, Any]]:

@@ -33,7 +33,7 @@ def _invalid(model: Model, row: Row) -> str:
             return f"{name} {value:.10g} is not positive."
         if name == "x" and value > 0:
             return f"x {value:.10g} is above 0."
-    cause = "discounting takes the spot or the strike out of the range that can be computed."
+    cause = "discounting or scale takes the inputs out of the range that can be computed."
     return " ".join([cause, *hints.for_solved(row)])
 
 

@@ -3,9 +3,10 @@
 import argparse
 import math
 import sys
+from functools import partial
 from typing import Any
 
-from .. import bachelier, black, bsm
+from .. import american, bachelier, black, bsm
 from ..status import Status
 
 
@@ -13,7 +14,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--price", type=float, required=True, help="the discounted premium")
     level = parser.add_mutually_exclusive_group(required=True)
     level.add_argument("--spot", type=float, help="for Black-Scholes-Merton")
-    level.add_argument("--forward", type=float, help="for Black")
+    level.add_argument(
+        "--forward", type=float, help="for Black, or the future of an American option"
+    )
     parser.add_argument("--strike", type=float, required=True)
     time = parser.add_mutually_exclusive_group(required=True)
     time.add_argument("--expiry", type=float, help="in years")
@@ -26,17 +29,61 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bachelier", action="store_true", help="a normal volatility, with --forward"
     )
+    parser.add_argument(
+        "--exercise",
+        choices=["european", "american", "auto"],
+        default="european",
+        help="one quote shows no style, so auto is european, unless there is a --cash-dividend",
+    )
+    parser.add_argument(
+        "--cash-dividend",
+        action="append",
+        default=[],
+        metavar="YEARS=AMOUNT",
+        help="an ex-date in years from now, and its amount; may be repeated",
+    )
+
+
+def _dividend(text: str) -> tuple[float, float]:
+    try:
+        years, amount = map(float, text.split("="))
+    except ValueError:
+        raise ValueError(
+            f"--cash-dividend takes YEARS=AMOUNT, as in 0.25=1.1, not {text!r}"
+        ) from None
+    return years, amount
+
+
+def _american(given: argparse.Namespace, years: float) -> tuple[Any, float, list[float]]:
+    paid = [_dividend(text) for text in given.cash_dividend]
+    if given.bachelier:
+        raise ValueError("--bachelier has no American model")
+    if given.spot is not None:
+        verb = partial(american.implied_vol, dividends=tuple(zip(*paid, strict=True)) or None)
+        return verb, given.spot, [given.rate, given.dividend_yield or 0.0]
+    if paid:
+        raise ValueError("--cash-dividend goes with --spot: a future pays none")
+    rate = given.rate
+    if given.discount is not None:
+        if not given.discount > 0:
+            raise ValueError(f"--discount {given.discount:g} is not positive")
+        rate = -math.log(given.discount) / years if years else 0.0
+    return american.implied_vol, given.forward, [rate, rate]
 
 
 def run(given: argparse.Namespace) -> None:
     years = given.days / 365 if given.expiry is None else given.expiry
     verb: Any
-    if given.spot is not None:
-        if given.discount is not None or given.bachelier:
-            raise ValueError("--discount and --bachelier go with --forward, not --spot")
-        verb, level, carry = bsm.implied_vol, given.spot, [given.rate, given.dividend_yield or 0.0]
-    elif given.dividend_yield is not None:
+    if given.spot is not None and (given.discount is not None or given.bachelier):
+        raise ValueError("--discount and --bachelier go with --forward, not --spot")
+    if given.spot is None and given.dividend_yield is not None:
         raise ValueError("--dividend-yield goes with --spot: a forward includes it")
+    if given.cash_dividend and given.exercise == "european":
+        raise ValueError("--cash-dividend goes with --exercise american")
+    if given.exercise == "american" or given.cash_dividend:
+        verb, level, carry = _american(given, years)
+    elif given.spot is not None:
+        verb, level, carry = bsm.implied_vol, given.spot, [given.rate, given.dividend_yield or 0.0]
     elif given.discount is None and given.rate and not given.bachelier:
         # A yield equal to the rate makes the spot a forward, and lets the message doubt the rate.
         verb, level, carry = bsm.implied_vol, given.forward, [given.rate, given.rate]

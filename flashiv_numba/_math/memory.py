@@ -54,6 +54,20 @@ def as_lanes(typer: Any, model: Any, reals: Any) -> Any:
     return (kind(model, reals), emit) if reals.layout == "C" else None
 
 
+@intrinsic
+def part(typer: Any, array: Any, start: Any, count: Any) -> Any:
+    """`array[start : start + count]`, with no clamping of bounds and no count of references."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = context.make_array(array)(context, builder, values[0])
+        if context.enable_boundscheck:
+            last = builder.sub(builder.add(values[1], values[2]), cgutils.intp_t(1))
+            cgutils.do_boundscheck(context, builder, last, whole.nitems)
+        return as_array(context, builder, array, builder.gep(whole.data, [values[1]]), values[2])
+
+    return (array(array, types.int64, types.int64), emit) if array.layout == "C" else None
+
+
 def _allocator(element: Any) -> Any:
     @intrinsic
     def allocate(typer: Any, count: Any) -> Any:

@@ -14,7 +14,7 @@ from .._pricing import black, greeks
 from .european import Stages, on_spot, spot_inversion
 from .model import Model, Row
 
-GRAIN, GRAIN_ON_GRIDS = 256, 16
+GRAIN, SLOW_GRAIN = 256, 16  # the second for cash dividends and for high precision
 _TERMS = "spot", "strike", "expiry", "kind", "rate", "dividend_yield"
 _GREEKS = (*greeks.NAMES, "rho")
 _GRADIENT = "vega", "delta", "by_strike", "by_expiry", "rho", "by_yield"
@@ -38,7 +38,7 @@ def _revised(
 
 def _bounds_of(cells: Any, settings: Any) -> tuple[float, float]:
     valuation.survey(cells, LANES, address(settings))
-    return sheet.field(cells, sheet.FLOOR)[0], inversion.ceiling_of(cells, 0)
+    return sheet.field(cells, sheet.FLOOR)[0], valuation.ceiling_of(cells, 0)
 
 
 def _bounds(row: Row, settings: Any) -> tuple[float, float]:
