@@ -10,7 +10,7 @@ from scipy.special import expit
 from scipy.stats import binned_statistic_2d
 
 from bench import stages
-from bench.results import FOLDER, METHODS, least, worst_ulps
+from bench.results import FOLDER, METHODS, least, names_in, worst_ulps
 from datasets import oracle, sets
 from flashiv_numba import normalised
 from flashiv_numba._solvers.paper.flashiv import EXACT_STEP, FAST_STEP, SEED
@@ -141,9 +141,40 @@ def error_map(figure: Figure) -> None:
     figure.colorbar(mesh, ax=panels, label="worst error in the cell, ulp", format="%g")
 
 
+def american(figure: Figure) -> None:
+    titles = {"market": "No cash dividends", "dividends": "Quarterly cash dividends"}
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, (book, title) in zip(panels, titles.items(), strict=True):
+        for name in names_in(group := f"american errors {book}"):
+            place, ours = (
+                (least(group, name) / 1e3, least(group, name, "rms")),
+                name in ("standard", "high"),
+            )
+            axes.plot(*place, "o" if ours else "s", color="C0" if ours else "C1")
+            axes.annotate(
+                f"ours, {name}" if ours else name,
+                place,
+                (5, 3),
+                textcoords="offset points",
+                fontsize=9,
+            )
+        axes.set(xscale="log", yscale="log", xlabel="µs for one implied volatility", title=title)
+        axes.set_xlim(0.05, 3e6)
+        axes.grid(alpha=0.3)
+    panels[0].set_ylabel("RMS error in volatility")
+    figure.suptitle("American options: ours (circles) and QuantLib's engines (squares)")
+
+
 def draw_all(folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    heights = {branches: 4.5, convergence: 7, comparison: 7, pareto: 4.5, error_map: 4}
+    heights = {
+        branches: 4.5,
+        convergence: 7,
+        comparison: 7,
+        pareto: 4.5,
+        error_map: 4,
+        american: 4.5,
+    }
     for draw, height in heights.items():
         figure = Figure((10, height), layout="constrained")
         draw(figure)

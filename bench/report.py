@@ -16,7 +16,7 @@ def main() -> None:
     print("wrote docs/benchmarks.md and docs/figures/")
     for target in targets.everything():
         if target.missed:
-            print(f"missed: {target.case}: {target.value:.2f}, against {target.bound:g}")
+            print(f"missed: {target.case}: {target.value:.3g}, against {target.bound:g}")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,11 @@ def entries(group: str, name: str) -> list[dict[str, Any]]:
     ]
 
 
+def names_in(group: str) -> list[str]:
+    runs = stored("run")["benchmarks"]
+    return sorted({run["extra_info"]["name"] for run in runs if run["group"] == group})
+
+
 def least(group: str, name: str, field: str = "ns") -> float:
     """The best over the laps, or NaN for a benchmark that was skipped."""
     return min((entry[field] for entry in entries(group, name)), default=math.nan)

@@ -1,5 +1,6 @@
 """The tables and computed sentences of docs/benchmarks.md, one function for each placeholder."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from importlib.metadata import version
@@ -63,6 +64,33 @@ def calls() -> str:
 
 def speed() -> str:
     return _ratios(targets.speed())
+
+
+def american_speed() -> str:
+    return _ratios(targets.american(), "QuantLib's route", "Its time / ours")
+
+
+def american_errors() -> str:
+    def row(book: str, precision: str) -> list[Any]:
+        ns, *errors = (
+            least(f"american errors {book}", precision, f) for f in ("ns", "rms", "worst")
+        )
+        return [book, f"`{precision}`", *(f"{error:.0e}" for error in errors), ns / 1e3]
+
+    cases = itertools.product(("market", "wide", "dividends"), ("standard", "high"))
+    return _table(
+        ["Book", "Precision", "RMS", "Worst", "µs a quote"], itertools.starmap(row, cases)
+    )
+
+
+def american_verbs() -> str:
+    sizes = 1, 200, 2000
+    rows = (
+        [book, f"`{verb}`", *(least(f"american {book} {verb}", str(n)) / 1e3 for n in sizes)]
+        for book in ("market", "dividends")
+        for verb in ("implied_vol", "price", "greeks")
+    )
+    return _table(["Book", "µs a quote, at", *(f"{size:,}" for size in sizes)], rows)
 
 
 def scale() -> str:

@@ -78,6 +78,26 @@ def speed() -> Iterator[Target]:
             yield _gain(f"NumPy and `ndtr` / `{verb}`", verb, "NumPy", "ours", 5)
 
 
+def american() -> Iterator[Target]:
+    case = "`QdFpAmericanEngine`, fast scheme, under a secant; 2,000 quotes"
+    yield _raced(case, "american market", "peer", "ours", 100)
+    for rows in 200, 2000:
+        case = f"`impliedVolatility`, with quarterly cash dividends; {rows:,} quotes"
+        yield _raced(case, f"american dividends {rows}", "peer", "ours", 500)
+
+
+def american_errors() -> Iterator[Target]:
+    for book, precision, *bounds in (
+        ("market", "standard", 1e-5, 3e-4),
+        ("market", "high", 1e-7, 3e-6),
+        ("wide", "standard", 1e-4, 1e-3),
+        ("dividends", "standard", 1.5e-4, 2e-3),
+    ):
+        for name, bound in zip(("rms", "worst"), bounds, strict=True):
+            error = least(f"american errors {book}", precision, name)
+            yield Target(f"{book}, {precision}, {name}", error, bound, False, "")
+
+
 def scale() -> Iterator[Target]:
     def per_row(group: str, rows: int, field: str = "seconds") -> float:
         return least(group, str(rows), field) * 1e9 / rows
@@ -96,5 +116,5 @@ def scale() -> Iterator[Target]:
 
 
 def everything() -> Iterator[Target]:
-    for group in calls, speed, scale:
+    for group in calls, speed, american, american_errors, scale:
         yield from group()

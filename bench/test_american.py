@@ -47,7 +47,9 @@ def test_against_the_fast_scheme(race):
 
 
 @pytest.mark.parametrize("rows", [200, 2000])
-def test_against_implied_volatility_with_dividends(race, rows):
+def test_against_implied_volatility_with_dividends(race, lap, rows):
+    if lap and rows > 200:
+        pytest.skip("timed once")
     book, quotes = quoted("dividends")
     peer = american_peers.built_in(book.rows(slice(rows)), quotes[:rows], books.QUARTERLY)
     found = race(

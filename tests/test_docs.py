@@ -40,6 +40,12 @@ def test_commands(page):
         assert main(shlex.split(line, comments=True)) == 0
 
 
+@pages(".py`")
+def test_named_source_files_exist(page):
+    for name in re.findall(r"`([\w/]+\.py)`", page.read_text("utf-8")):
+        assert any((ROOT / "flashiv_numba").rglob(name)) or (ROOT / name).exists(), name
+
+
 @pages("](")
 def test_links(page):
     for link in re.findall(r"\]\((?!https:)(.*?)\)", page.read_text("utf-8")):

@@ -174,7 +174,7 @@ def _by_grid(method: int, group: Any, settings: int, space: Any) -> None:
     rough = doubt / greater(abs(value - group[FLOOR] / spot), 1e-10 * value)
     group[ROUGH] = select(far, 0.0, greater(rough, fine[4] / _LARGEST_CELL))
     if method == FINEST:
-        allowed = greater(0.02 * value, 1e-7 * lesser(option.strike, 1.0))
+        allowed = greater(0.02 * value, 1e-5 * lesser(option.strike, 1.0))
         group[VALUE] = select(far | (abs(error) < allowed), group[VALUE], math.nan)
 
 

@@ -85,13 +85,16 @@ def test_any_doubles(rng, dividends):
     first, *terms = rng.choice([*sizes, np.inf, np.nan, -0.0, -1, -0.02, -1e300], (6, 10_000))
     terms.insert(3, rng.random(10_000) < 0.5)
     options = {"dividends": dividends}
+    first[::2] = (rng.random(10_000) * np.where(terms[3], terms[0], terms[1]).clip(-1e300, 1e300))[
+        ::2
+    ]
     vol, status = american.implied_vol(
         first, *terms, return_status=True, on_error="ignore", **options
     )
     assert np.array_equal(vol > 0, status == Status.OK)
     assert np.array_equal(vol == 0, status == Status.AT_INTRINSIC)
     solved = (status == Status.OK) & (first > 1e-8 * np.maximum(terms[0], terms[1]))
-    assert solved.sum() > 5
+    assert solved.sum() > 50
     np.testing.assert_allclose(
         american.price(vol, *terms, **options)[solved], first[solved], rtol=2e-3
     )
