@@ -1,4 +1,4 @@
-"""Invert an option-chain file: CSV, TSV, gzip, xlsx or Parquet."""
+"""Invert an option-chain file: CSV, TSV, JSON, xlsx or Parquet, packed or not."""
 
 import argparse
 import logging
@@ -18,9 +18,12 @@ _READING: tuple[tuple[str, Any, str], ...] = (
     ("--kind", str, "call or put, if the file holds only one and does not say"),
     ("--price", str, "mid, last or mark; by default the first of mark, mid and last in the file"),
     ("--price-unit", str, "cash, or coin for fractions of the underlying"),
+    ("--strike-scale", float, "multiplies the file's strikes: 0.001 if they are in thousandths"),
+    ("--price-scale", float, "multiplies the file's prices: 0.01 if they are for 100 shares"),
+    ("--exercise", str, "auto, european or american; by default auto"),
     ("--expiry-unit", str, "days or years, for an expiry that is a bare number"),
     ("--expiry-time", str, "the time of day of expiry; by default 16:00"),
-    ("--timezone", str, "of times that name none, such as Europe/Berlin"),
+    ("--timezone", str, "of times that name none, such as Europe/Berlin or UTC+8"),
     ("--date-order", str, "dmy or mdy, for dates such as 01/02/2026"),
     ("--decimal", str, "the decimal mark, . or ,"),
     ("--encoding", str, "of text that is not Unicode, such as cp1251"),
@@ -45,6 +48,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("what the file leaves open")
     for flag, kind, meaning in _READING:
         reading.add_argument(flag, type=kind, help=meaning)
+    reading.add_argument(
+        "--cash-dividend",
+        action="append",
+        metavar="DATE=AMOUNT",
+        help="an ex-date and its amount, for American options; may be repeated",
+    )
     reading.add_argument(
         "--column",
         type=_column,
@@ -101,7 +110,7 @@ def run(given: argparse.Namespace) -> None:
     given.output = None if given.output == "-" else given.output
     _check_targets(given)
     names = (flag[2:].replace("-", "_") for flag, _, _ in _READING)
-    options = {name: getattr(given, name) for name in names}
+    options = {name: getattr(given, name) for name in (*names, "cash_dividend")}
     notes = _Notes()
     LOG.addHandler(notes)
     LOG.setLevel(logging.INFO)

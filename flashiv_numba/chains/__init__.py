@@ -10,7 +10,15 @@ Each step takes and gives a Polars data frame. What a step had to assume goes to
 
 from importlib.util import find_spec as _find_spec
 
-_NEEDED = "polars", "dateutil", "charset_normalizer", "python_calamine", "matplotlib", "rich"
+_NEEDED = (
+    "polars",
+    "dateutil",
+    "charset_normalizer",
+    "python_calamine",
+    "openpyxl",
+    "matplotlib",
+    "rich",
+)
 if _absent := [name for name in _NEEDED if _find_spec(name) is None]:
     raise ModuleNotFoundError(
         f"reading chains needs the extra `chains` ({', '.join(_absent)} not found): "

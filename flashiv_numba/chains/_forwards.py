@@ -6,65 +6,15 @@ import numpy as np
 import polars as pl
 
 from . import _parity
+from ._groups import first_rows, snapshots
 from ._messages import ChainError, note
-from ._prices import MID
-from ._read import NO_FORWARD
+from ._reading.quotes import NO_FORWARD
 
 _MOST_PAIRS, _FEWEST_PAIRS = 40, 8
 _NEAR = 1.5  # straddles from the forward, which is about 1.2 standard deviations
 _BATCH = 2000  # expiries fitted at a time
-_CHAIN = ("underlying", "root", "maturity")
 _FITTED = dict.fromkeys(("forward", "discount", "american"), pl.Float64)
 SOURCES = pl.Enum(["given", "parity", "parity, less early exercise", "spot and rate"])
-
-
-def _matched(rows: pl.DataFrame, value: str) -> pl.DataFrame:
-    """A call and a put for each strike that has both, in order of group and strike."""
-    group, strike, kind, price = map(pl.col, ("group", "strike", "kind", value))
-    rows = rows.select(group, strike, kind, price, "spread").filter(
-        *(n.is_between(0, np.inf, closed="none") for n in (price, strike)), kind.is_not_null()
-    )
-    same = group == group.shift()
-    if rows.select(((group < group.shift()) | (same & (strike < strike.shift()))).any()).item():
-        rows = rows.sort(group, strike, maintain_order=True)
-    ends = rows.select((same & (strike == strike.shift()) & (kind != kind.shift())).arg_true())
-    second, first = rows[ends.to_series()], rows[ends.to_series() - 1]
-    is_call = second["kind"] == "call"
-    return second.select(
-        group,
-        strike,
-        call=second[value].zip_with(is_call, first[value]),
-        put=first[value].zip_with(is_call, second[value]),
-        spread=first["spread"] + second["spread"],
-    ).filter(group.ne_missing(group.shift(-1)) | (strike != strike.shift(-1)))
-
-
-def _pairs(quotes: pl.DataFrame, clock: pl.Expr) -> tuple[pl.Series, pl.DataFrame]:
-    """Each row's group, and the call and put that share each strike of a group."""
-    keys = quotes.select(*_CHAIN, clock)
-    runs = keys.select(pl.struct(pl.all()).rle_id()).to_series()  # far fewer than rows
-    heads = keys.filter(runs.diff().fill_null(1) != 0).with_row_index("group")
-    group = heads.select(pl.col("group").min().over(keys.columns)).to_series().gather(runs)
-    rows = quotes.select("strike", "kind", "price", mid=MID, spread=pl.col("ask") - pl.col("bid"))
-    rows = rows.with_columns(group=group)
-
-    sided = _matched(rows, "mid")
-    rest = _matched(rows.filter(~pl.col("group").is_in(sided["group"].unique().implode())), "price")
-    return group, sided.merge_sorted(rest.with_columns(spread=pl.lit(None, pl.Float64)), "group")
-
-
-def _snapshots(quotes: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
-    """Group by the exact quote time, unless each row has its own and so few pair up."""
-    time = pl.col("quote_time")
-    group, pairs = _pairs(quotes, time)
-    for span, word in ("1m", "minute"), ("1d", "day"):
-        if 4 * pairs.height > quotes.height or quotes["quote_time"].n_unique() == 1:
-            break
-        wider = _pairs(quotes, time.dt.truncate(span))
-        if wider[1].height > 2 * pairs.height:
-            group, pairs = wider
-            note(f"calls and puts were paired within the same {word}, since their times differ")
-    return group, pairs
 
 
 def _near_the_money(pairs: pl.DataFrame) -> tuple[np.ndarray, _parity.Pairs]:
@@ -98,17 +48,16 @@ def _near_the_money(pairs: pl.DataFrame) -> tuple[np.ndarray, _parity.Pairs]:
 
 def _from_parity(quotes: pl.DataFrame, given_discount: pl.Series) -> tuple[pl.DataFrame, int]:
     """Forward, discount and american, row for row or null; and how many fits made no sense."""
-    group, pairs = _snapshots(quotes)
+    group, pairs, _ = snapshots(quotes)
     groups, near = _near_the_money(pairs)
-    rows = np.empty(group.to_numpy().max(initial=0) + 1, int)
-    rows[group.to_numpy()] = np.arange(len(group))  # any one row of each group
+    rows = first_rows(group)
     fits, rows = np.full((3, len(rows)), np.nan), rows[groups]
     years, known = quotes["years"].to_numpy()[rows], given_discount.to_numpy()[rows]
 
     def fit(start: int) -> None:
         part = slice(start, start + _BATCH)
         batch = _parity.Pairs(*(matrix[part] for matrix in near))
-        forward, discount, american = _parity.fit(batch, np.nan_to_num(years[part]), known[part])
+        forward, discount, american, _ = _parity.fit(batch, np.nan_to_num(years[part]), known[part])
         sound = (
             (forward > 0)
             & (discount > 0.05)

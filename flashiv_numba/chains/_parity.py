@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._groups import median
+
 Matrix = Any
 _PRIOR_RATE = 0.1  # how far a rate may be from zero: this steadies D when the strikes cannot
 _PREMIUM_POWER = 4 / 3  # close to how a binomial tree's early-exercise premium follows the put
@@ -21,14 +23,6 @@ class Pairs(NamedTuple):
     spread: Matrix  # the two spreads added, or NaN
 
 
-def _median(values: Matrix) -> Matrix:
-    """Along the last axis, skipping NaN. Much quicker than `nanmedian` on short rows."""
-    ordered = np.sort(values, axis=-1)
-    count = np.count_nonzero(values == values, axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, np.maximum(n // 2, 0), -1) for n in (count - 1, count))
-    return (low + high) / 2
-
-
 def _start(k: Matrix, y: Matrix) -> Matrix:
     """Siegel's repeated-median estimate of D, against a few partners spread along the strikes."""
     count = np.count_nonzero(k == k, axis=1, keepdims=True)
@@ -37,7 +31,7 @@ def _start(k: Matrix, y: Matrix) -> Matrix:
     )
     rows = np.arange(len(k))[:, None, None]
     slopes = (y[..., None] - y[rows, partners]) / (k[rows, partners] - k[..., None])
-    return _median(_median(np.where(np.isfinite(slopes), slopes, np.nan))[..., 0])
+    return median(median(np.where(np.isfinite(slopes), slopes, np.nan))[..., 0])
 
 
 def _solve(
@@ -55,31 +49,38 @@ def _solve(
     return (inverse @ moment)[..., 0], np.diagonal(inverse, axis1=1, axis2=2)
 
 
-def fit(pairs: Pairs, years: Matrix, known: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-    """(F, D, whether early exercise was allowed for). `known` is D where it is given, else NaN."""
+class Fit(NamedTuple):
+    forward: Matrix
+    discount: Matrix
+    bent: Matrix  # whether early exercise was allowed for
+    bend: Matrix  # in standard errors: over 0 if puts are exercised early, and under 0 if calls are
+
+
+def fit(pairs: Pairs, years: Matrix, known: Matrix) -> Fit:
+    """`known` is D where it is given, else NaN."""
     with np.errstate(all="ignore"):
-        centre = _median(pairs.strike)
+        centre = median(pairs.strike)
         k, y, put = (
             values / centre for values in (pairs.strike - centre, pairs.call - pairs.put, pairs.put)
         )
         used = (y == y) * 1.0
-        spread = np.maximum(pairs.spread, _median(pairs.spread) / 2)
-        trust = np.where(spread > 0, _median(spread) / spread, 1.0) * used
+        spread = np.maximum(pairs.spread, median(pairs.spread) / 2)
+        trust = np.where(spread > 0, median(spread) / spread, 1.0) * used
         years, known = years[:, None], known[:, None]
         free = np.isnan(known)
         prior = np.where(free, 1.0, known)
         discount = np.where(free, np.nan_to_num(_start(k, y), nan=1.0), known)
         residual = y + discount * k
-        residual = residual - _median(residual)
+        residual = residual - median(residual)
         k, y, put = (np.where(used > 0, values, 0.0) for values in (k, y, put))
         line = [used, -k]
         for _ in range(3):
-            noise = np.maximum(1.5 * _median(np.abs(residual) * trust), 1e-11)
+            noise = np.maximum(1.5 * median(np.abs(residual) * trust), 1e-11)
             # A pair within a quarter of its spreads of the line is never an outlier.
             reach = np.fmax(6 * noise / trust, spread / centre / 4)
             weight = np.nan_to_num(np.maximum(1 - (residual / reach) ** 2, 0) ** 2 * trust**2)
             few = np.count_nonzero(weight, axis=1, keepdims=True) < 4
-            noise = np.where(few, np.fmax(noise, _median(spread) / centre / 4), noise)
+            noise = np.where(few, np.fmax(noise, median(spread) / centre / 4), noise)
             firmness = np.where(free, (noise / (_PRIOR_RATE * np.maximum(years, 1e-6))) ** 2, 1e12)
             straight, _ = _solve(line, y, weight, prior, firmness)
             residual = np.where(used > 0, y - straight[:, :1] + straight[:, 1:] * k, np.nan)
@@ -88,7 +89,7 @@ def fit(pairs: Pairs, years: Matrix, known: Matrix) -> tuple[Matrix, Matrix, Mat
         left = y - bent[:, :1] + bent[:, 1:2] * k - bent[:, 2:] * premium
         count = np.count_nonzero(weight, axis=1)
         scatter = np.maximum((weight * left**2).sum(1) / np.maximum(count - 3, 1), 1e-20)
-        american = (count >= 7) & (bent[:, 2] > 5 * np.sqrt(scatter * variance[:, 2]))
-        american &= np.log(bent[:, 1]) > -0.25 * years[:, 0]
+        bend = np.where(count >= 7, bent[:, 2] / np.sqrt(scatter * variance[:, 2]), np.nan)
+        american = (bend > 5) & (np.log(bent[:, 1]) > -0.25 * years[:, 0])
         level, discount = np.where(american[:, None], bent[:, :2], straight).T
-        return centre[:, 0] * (1 + level / discount), discount, american
+        return Fit(centre[:, 0] * (1 + level / discount), discount, american, bend)

@@ -122,7 +122,9 @@ def plot(solved: pl.DataFrame, path: Any = None) -> Any:
                 smile[c].to_numpy() for c in ("moneyness", "iv", "iv_bid", "iv_ask")
             )
             label = smile["label"][0] + (
-                "" if smile["expiry"][0] is None else f"  ({days[n]:.3g} d)"
+                ""
+                if smile["expiry"][0] is None
+                else f"  ({days[n]:.{3 if days[n] < 100 else 0}{'g' if days[n] < 100 else 'f'}} d)"
             )
             left.fill_between(x, 100 * low, 100 * high, color=colour, alpha=0.22, linewidth=0)
             left.plot(

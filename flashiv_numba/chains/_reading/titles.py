@@ -5,18 +5,20 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ._dates import parse_moment
-from ._numbers import looks_numeric
-from ._synonyms import SIDES, words
+from .dates import parse_moment
+from .headers import sides_in, words
+from .numbers import looks_numeric
+from .synonyms import OF_EXPIRY
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DAY = (
     rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{{2,4}}"
     rf"|{_MONTH}[ -]\d\d?(?:st|nd|rd|th)?,?[ -]+'?\d{{2,4}}"
-    rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}"
+    rf"|\d\d?[- ]?{_MONTH}[- ,]*\d{{2,4}}|\d{{4}}年\d\d?月\d\d?日"
 )
 _TIME = (
-    r"(?:[ T,@]|at)+\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?(?:Z|[-+]\d\d:?\d\d| (?-i:[A-Z]{1,3}T|UTC)\b)?"
+    r"(?:[ T,@]|at)+\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?"
+    r"(?:Z| ?[-+]\d\d:?\d\d| ?\(?(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?\)?| (?-i:[A-Z]{1,3}T|UTC)\b)?"
 )
 _DATE = re.compile(rf"(?<![\d.])(?:{_DAY})(?![\d:])(?:{_TIME})?", re.I | re.A)
 _SPOT = re.compile(
@@ -24,8 +26,9 @@ _SPOT = re.compile(
     r"(?:(?-i:[A-Z]+) )?\$?(\d[\d.,]*\d)(?![\d/:-]| ?[a-z]{3} ?\d)",
     re.I | re.A,
 )
-_OF_EXPIRY = re.compile(r"\bexp(?:ir\w*)?\b|maturity", re.I)
+_OF_EXPIRY = re.compile(OF_EXPIRY, re.I)
 _OF_THE_FILE = re.compile(r"generated|exported|printed|created|saved|report", re.I)
+_OF_QUOTES = re.compile(r"\bas o[fn]\b|quote|updated|trad(?:e|ing) da|stand\b|交易日", re.I)
 
 
 def _line(cells: Sequence[str | None]) -> str:
@@ -44,18 +47,28 @@ def _dates(line: str) -> Iterable[tuple[str, str]]:
 
 
 def section_facts(cells: Sequence[str | None]) -> dict[str, str]:
-    """The expiry or the kind that a line between blocks of rows announces."""
-    line = _line(cells)
-    dates = [date for label, date in _dates(line) if _OF_EXPIRY.search(label) or len(label) < 12]
-    facts = {"expiry": dates[-1]} if dates else {}
-    sides = {SIDES[word] for word in words(line) if word in SIDES and len(word) > 2}
+    """The expiry, the quote date or the kind that a line between blocks of rows announces."""
+    line, facts = _line(cells), {}
+    for label, date in _dates(line):
+        if _OF_EXPIRY.search(label) or not (_OF_QUOTES.search(label) or _OF_THE_FILE.search(label)):
+            facts["expiry"] = date
+        elif _OF_QUOTES.search(label):
+            facts["date"] = date
+    sides = set(sides_in(line))
     return facts | ({"kind": sides.pop()} if len(sides) == 1 and len(words(line)) < 9 else {})
 
 
-def title_facts(rows: Iterable[Sequence[str]]) -> dict[str, str]:
+def title_facts(rows: Sequence[Sequence[str]], in_blocks: bool) -> dict[str, str]:
+    """If later blocks have their expiry above them and the first has not, its line is a title."""
     facts: dict[str, str] = {}
-    for cells in rows:
+    rows = [cells for cells in rows if any(cells)]
+    if in_blocks and rows and "expiry" in (last := section_facts(rows[-1])):
+        facts, rows = last, rows[:-1]
+    for above, cells in zip([[], *rows], rows, strict=False):
         line = _line(cells)
+        for name, cell in zip(above, cells, strict=False):
+            if words(name) in (["last"], ["spot"]) and looks_numeric(cell):
+                facts.setdefault("spot", cell)  # a small table of the underlying's own quote
         for label, date in _dates(line):
             if _OF_EXPIRY.search(label):
                 facts["expiry"] = date

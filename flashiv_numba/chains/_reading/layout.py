@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import polars as pl
+from .._messages import ChainError, note, shown
+from .contents import by_content
+from .grid import Rows, Sheet
+from .headers import Header, meaning, sides_in, unit_of, words
+from .numbers import NULLS, looks_numeric
+from .synonyms import PRICES, SYNONYMS
 
-from ._messages import ChainError, note, shown
-from ._numbers import NULLS, looks_numeric
-from ._sheets import Rows, Sheet
-from ._symbols import kind_of, parse_symbols
-from ._synonyms import PRICES, SIDES, SYNONYMS, Header, meaning, unit_of, words
-
-_PER_SIDE = (*PRICES, "symbol")
+NO_COLUMN = "none"  # as in --column spot=none
+_PER_SIDE = (*PRICES, "symbol", "iv")
 OVERFLOW = (
     "has more cells than the header: "
     "is there a separator inside a number that is not in quotation marks?"
@@ -28,7 +28,8 @@ class Column(NamedTuple):
 class Layout(NamedTuple):
     sheet: Sheet
     header: int  # its row
-    sides: dict[str, dict[str, Column]]  # "" alone, "call" and "put", or "left" and "right"
+    sides: dict[str, dict[str, Column]]  # "" alone, "call" and "put", or unnamed blocks "1", "2"
+    spare: dict[str, list[str]]  # the headers of the unused columns, and some cells of each
 
     @property
     def titles(self) -> Rows:
@@ -52,7 +53,9 @@ def _score(row: Sequence[str], overrides: Mapping[str, str]) -> int:
 
 def _find_header(sheet: Sheet, overrides: Mapping[str, str]) -> tuple[int, int]:
     """(score, row). Splitting lines at spaces finds words in titles, so it scores less."""
-    scores = [_score(row, overrides) * (len(row) > 1) for row in sheet.head[:100]] or [0]
+    scores = [
+        _score(row, overrides) * (len(row) > 1) for row in sheet.head[: 1 if sheet.typed else 100]
+    ] or [0]
     if sheet.title.endswith("spaces"):
         rows = zip(scores, sheet.head, sheet.head[1:], strict=False)
         scores = [score * (len(row) == len(below)) - 1 for score, row, below in rows] or [0]
@@ -82,30 +85,6 @@ def _pick_sheet(
     return sheet, row
 
 
-def _by_content(found: Header | None, sample: list[str]) -> Header | None:
-    """What Symbol, Type, Calls and Underlying mean differs from file to file."""
-    field = found.field if found else ""
-    if not sample:
-        return None if field in ("kind", "symbol") else found
-
-    def most(flags: Sequence[bool]) -> bool:
-        return sum(flags) > len(flags) / 2
-
-    numeric = most(list(map(looks_numeric, sample)))
-    if not numeric and field in ("", "symbol", "underlying", "root", "price"):
-        if most(parse_symbols(pl.Series(sample[:40]))["strike"].is_not_null().to_list()):
-            return Header("symbol", 0, found.side if found else "", "")
-        if not found and most([cell.casefold() in ("call", "put") for cell in sample]):
-            return Header("kind", 99, "", "")
-    if found is None or field == "symbol" or (field == "price" and not numeric):
-        return None
-    if field == "kind" and not most([kind_of(cell, flag=True) is not None for cell in sample]):
-        return None
-    if field == "underlying" and numeric and found.rank == 0:
-        return found._replace(field="underlying_price", rank=99)
-    return None if field == "underlying_price" and not numeric else found
-
-
 def _overridden(overrides: Mapping[str, str], headers: list[str]) -> dict[int, Header]:
     chosen: dict[int, Header] = {}
     for name, wanted in overrides.items():
@@ -116,7 +95,7 @@ def _overridden(overrides: Mapping[str, str], headers: list[str]) -> dict[int, H
         if field not in SYNONYMS:
             known = ", ".join([*SYNONYMS, "days", "years"])
             raise ChainError(f"--column: {name!r} is not one of {known}, or call_bid and the like")
-        if not (numbers := _matches(wanted, headers)):
+        if not (numbers := _matches(wanted, headers)) and wanted != NO_COLUMN:
             raise ChainError(
                 f"--column: no header {wanted!r} among {', '.join(map(shown, headers))}"
             )
@@ -125,12 +104,12 @@ def _overridden(overrides: Mapping[str, str], headers: list[str]) -> dict[int, H
 
 
 def _side_order(rows: Rows) -> list[str]:
-    """The order in which Calls and Puts stand in the header or in a banner over it."""
+    """The order in which Calls and Puts stand in the header or in a banner over it, if both do."""
     for row in reversed(rows):
-        sides = [SIDES[w] for cell in row for w in words(cell)[:1] if w in SIDES and len(w) > 2]
+        sides = [side for cell in row for side in sides_in(" ".join(words(cell)[:1]))]
         if len(order := list(dict.fromkeys(sides))) == 2:
             return order
-    return ["left", "right"]
+    return ["1", "2"]
 
 
 def _sides(
@@ -139,15 +118,22 @@ def _sides(
     candidates = defaultdict(list)
     for n, header in sorted(found.items(), key=lambda item: item[1].rank):
         candidates[header.field, header.side].append(n)
+    # Only the very same header starts another block: Bid_USD beside Bid_EUR is another version.
     best = {
-        key: [n for n in ns if found[n].rank == found[ns[0]].rank] for key, ns in candidates.items()
+        key: [n for n in ns if words(headers[n]) == words(headers[ns[0]]) or found[n].rank < 0]
+        for key, ns in candidates.items()
     }
     labelled = {side for field, side in best if side and field in PRICES}
-    repeated = any(len(ns) == 2 for (field, _), ns in best.items() if field in PRICES)
-    order = _side_order([*above, headers]) if repeated else sorted(labelled) or [""]
+    blocks = max((len(ns) for (field, _), ns in best.items() if field in PRICES), default=1)
+    if blocks == 2 and len(best.get(("kind", ""), ())) != 1:
+        order = _side_order([*above, headers])
+    elif blocks > 2 and len(best.get(("strike", ""), ())) == blocks:
+        order = [str(n + 1) for n in range(blocks)]
+    else:
+        order = sorted(labelled) or [""]
     sides: dict[str, dict[str, Column]] = {side: {} for side in order}
     for (field, side), numbers in sorted(best.items(), key=lambda item: item[0][1]):
-        if len(numbers) == len(order) == 2 and not side:
+        if len(numbers) == len(order) > 1 and not side:
             places = dict(zip(order, numbers, strict=True))
         elif len(numbers) > 1 and field in (*PRICES, "strike", "expiry"):
             raise ChainError(
@@ -175,12 +161,15 @@ def find_layout(sheets: list[Sheet], name: str | None, overrides: Mapping[str, s
         for n, cell in enumerate(sheet.head[row])
     ]
     chosen = _overridden(overrides, headers)
-    found = {}
-    for n, header in enumerate(headers):
-        cells = [cells[n].strip() for cells in below if n < len(cells) and cells != sheet.head[row]]
-        sample = [cell for cell in cells if cell.casefold() not in NULLS]
-        if meant := chosen.get(n) or _by_content(meaning(header), sample):
-            found[n] = meant
+    lines = [cells + [""] * len(headers) for cells in below if cells != sheet.head[row]]
+    samples = [
+        ["" if cells[n].strip().casefold() in NULLS else cells[n].strip() for cells in lines]
+        for n in range(len(headers))
+    ]
+    unwanted = {name for name, wanted in overrides.items() if wanted == NO_COLUMN}
+    found = {
+        n: h for n, h in by_content(headers, samples).items() if h.field not in unwanted
+    } | chosen
     sides = _sides(found, headers, above)
     if not any(field in PRICES for columns in sides.values() for field in columns):
         if any(any(cells[len(headers) :]) for cells in below):
@@ -189,8 +178,10 @@ def find_layout(sheets: list[Sheet], name: str | None, overrides: Mapping[str, s
             f"found no price among the columns {', '.join(map(shown, headers))}: "
             "name one with --column price=HEADER, or bid= and ask="
         )
-    beside = ", with calls and puts side by side" if len(sides) == 2 else ""
-    note(f"read {sheet.title}, with the header on line {row + 1}{beside}")
+    beside = f", in {len(sides)} blocks side by side" * (len(sides) > 1)
+    note(f"read {sheet.title}{f', with the header on line {row + 1}' * (not sheet.typed)}{beside}")
     named = {field: column.header for field, column in next(iter(sides.values())).items()}
     note("columns: " + ", ".join(f"{field}={shown(header)}" for field, header in named.items()))
-    return Layout(sheet, row, sides)
+    used = {column.number for columns in sides.values() for column in columns.values()}
+    spare = {h.strip() or f"#{n + 1}": samples[n] for n, h in enumerate(headers) if n not in used}
+    return Layout(sheet, row, sides, spare)

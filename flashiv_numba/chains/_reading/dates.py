@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import polars as pl
 from dateutil import parser
 
-from ._messages import ChainError, note, shown
-from ._numbers import tidy
+from .._messages import ChainError, either, note, shown, warn
+from .numbers import tidy
 
 _ZONES = {
     "America/New_York": "ET EST EDT",
@@ -28,6 +28,11 @@ _NUMERIC_DAY = re.compile(
     r"(?<![\d:./-])(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?![\d/-]|\.\d)", re.A
 )
 _COMPACT = re.compile(r"\b(\d{1,2})([A-Za-z]{3})(\d{4}|\d{2})\b", re.A)
+# dateutil reads UTC+8 as POSIX does, eight hours west.
+_NAMED_OFFSET = re.compile(
+    r"\(?\b(?:UTC|GMT) ?([-+−]) ?(\d\d?)(?::?(\d\d))?\)?(?: \([\w ]+\))?", re.I
+)
+_PLACE = re.compile(r"[ \[]([A-Z][a-z]+|US)(/[A-Z][\w+-]+)+\]?$", re.A)
 DAY = 86_400_000_000  # microseconds
 _EPOCH = dt.datetime(1970, 1, 1)
 _MANY = 5000  # distinct values, beyond which the common spellings are parsed in bulk
@@ -66,9 +71,11 @@ def day_first(texts: Iterable[str], order: str | None) -> bool:
             "(--date-order changes that)"
         )
         return True
-    raise ChainError(
+    raise either(
         f"{doubtful[0][0]!r} may have the day or the month first: "
-        "say which with --date-order dmy or --date-order mdy"
+        "say which with --date-order dmy or --date-order mdy",
+        "date_order",
+        ("dmy", "mdy"),
     )
 
 
@@ -85,12 +92,28 @@ def _from_number(text: str) -> dt.datetime | None:
     return None
 
 
+def plain_offsets(text: str) -> str:
+    def plain(match: re.Match[str]) -> str:
+        return f"{'+' if match[1] == '+' else '-'}{int(match[2]):02}:{match[3] or '00'}"
+
+    return _NAMED_OFFSET.sub(plain, text)
+
+
 def _from_words(text: str, days_first: bool) -> dt.datetime | None:
     def iso(match: re.Match[str]) -> str:
         day, month = (match[1], match[3]) if days_first else (match[3], match[1])
         year = int(match[4]) + (0 if len(match[4]) == 4 else 1900 if match[4] >= "70" else 2000)
         return dt.date(year, int(month), int(day)).isoformat()
 
+    if place := _PLACE.search(text):
+        found, zone = (
+            _from_words(text[: place.start()], days_first),
+            ZoneInfo(place[0].strip(" []")),
+        )
+        return found and (found.astimezone(zone) if found.tzinfo else found.replace(tzinfo=zone))
+    text = plain_offsets(text)
+    if re.fullmatch(r"[\d/.-]+ [-+]\d\d:\d\d", text):  # a day has no use for a zone
+        text = text[:-7]
     text = _COMPACT.sub(r"\1 \2 \3", _NUMERIC_DAY.sub(iso, text))
     text = re.sub(
         r"\(\w{1,3}\)|@", " ", re.sub(r"(\d+)[年년] ?(\d+)[月월] ?(\d+)[日일]", r"\1-\2-\3", text)
@@ -122,7 +145,7 @@ def parse_moment(text: str, days_first: bool = False) -> dt.datetime | None:
         if found is None or not 1900 < found.year < 2200:
             return None
         found.utcoffset()  # raises for one beyond a day
-    except (ValueError, ArithmeticError, TypeError, Warning):
+    except (ValueError, ArithmeticError, TypeError, KeyError, OSError, Warning):
         return None
     return found
 
@@ -135,20 +158,21 @@ def _in_bulk(text: pl.Series) -> Moments | None:
                 wall = (number * (1e6 / per_second)).round().cast(pl.Int64).cast(pl.Datetime("us"))
                 return Moments(wall, (number * 0).cast(pl.Int64))
     parts = text.str.extract_groups(
-        r"^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d(?:\.\d+)?)(Z|\+00:?00)?$"
+        r"^(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d(?:\.\d+)?)"
+        r"(Z|[-+]\d\d:?\d\d)?(?: (\w+/[\w/]+))?$"
     ).struct
     wall = (parts["1"] + " " + parts["2"]).str.to_datetime("%F %T%.f", time_unit="us", strict=False)
     if wall.null_count() == text.null_count():
-        return Moments(wall, (parts["3"].str.len_bytes() * 0).cast(pl.Int64))
+        clock = parts["3"].str.replace("Z", "+0000").str.replace(":", "").cast(pl.Int64)
+        minutes = (clock.abs() // 100 * 60 + clock.abs() % 100) * clock.sign()
+        return Moments(wall, 60 * minutes, parts["4"].drop_nulls().first())  # type: ignore[arg-type]
     return None
 
 
-def _one_by_one(distinct: pl.Series, days_first: bool, what: str, flag: str) -> Moments:
+def _one_by_one(distinct: pl.Series, days_first: bool) -> Moments:
     walls, offsets, zone = [], [], None
     for text in tidy(distinct):
         found = parse_moment(text, days_first) if text else None
-        if text and found is None:
-            raise ChainError(f"cannot read the {what} {shown(text)} as a whole date: {flag}")
         offset = found.utcoffset() if found else None
         walls.append(found and found.replace(tzinfo=None))
         offsets.append(None if offset is None else int(offset.total_seconds()))
@@ -163,5 +187,10 @@ def parse_moments(
 ) -> Moments:
     """A column's instants, from what `encode` gives for it."""
     bulk = _in_bulk(distinct) if len(distinct) > _MANY else None
-    wall, offset, zone = bulk or _one_by_one(distinct, days_first, what, flag)
+    wall, offset, zone = bulk or _one_by_one(distinct, days_first)
+    if (unread := wall.is_null() & tidy(distinct).is_not_null()).any():
+        count, first = unread.gather(rows).sum(), shown(distinct.filter(unread)[0].strip())
+        if count > len(rows) / 4:
+            raise ChainError(f"cannot read the {what} {first} as a whole date: {flag}")
+        warn(f"{count:,} row(s) have no {what}, since a cell such as {first} is no whole date")
     return Moments(wall.gather(rows), offset.gather(rows), zone)

@@ -2,16 +2,17 @@
 
 import polars as pl
 
-from ._messages import ChainError, note
-from ._options import Options
+from .._groups import snapshots
+from .._messages import ChainError, either, held, note
+from .options import Options
 
 _BID, _ASK = pl.col("bid"), pl.col("ask")
 MID = pl.when(_BID <= _ASK).then((_BID + _ASK) / 2)  # null unless both sides are quoted
 _LEVEL = pl.coalesce("forward", "underlying_price", "spot")
 
 
-def choose_price(table: pl.DataFrame, wanted: str | None) -> pl.DataFrame:
-    """Add `price`. A bid, ask or last of zero is no quote; a mark of zero is a price."""
+def choose_price(table: pl.DataFrame, wanted: str | None) -> tuple[pl.DataFrame, str]:
+    """Add `price`, and name its source. A zero is no quote, unless it is a mark."""
     table = table.with_columns(
         pl.when(pl.col(n) > 0).then(pl.col(n)).alias(n) for n in ("bid", "ask", "last")
     )
@@ -34,7 +35,7 @@ def choose_price(table: pl.DataFrame, wanted: str | None) -> pl.DataFrame:
         note(f"{traded:,} option(s) have no two-sided quote but a last price: see --price last")
     if crossed := (table["bid"] > table["ask"]).sum():
         note(f"{crossed:,} option(s) have a bid above the ask, and so no mid")
-    return table.with_columns(price=found[name])
+    return table.with_columns(price=found[name]), name
 
 
 def in_coin(table: pl.DataFrame, options: Options, labelled: bool) -> bool:
@@ -55,21 +56,50 @@ def in_coin(table: pl.DataFrame, options: Options, labelled: bool) -> bool:
     if small is not False and (
         crypto or (deep.height and table.select(_LEVEL.median() > 50).item())
     ):
-        raise ChainError(
+        raise either(
             "the prices are so small that they may be in coin, as fractions of the underlying: "
-            "say which with --price-unit coin or --price-unit cash"
+            "say which with --price-unit coin or --price-unit cash",
+            "price_unit",
+            ("coin", "cash"),
         )
     return False
 
 
-def to_cash(table: pl.DataFrame) -> pl.DataFrame:
+def _forwards_in_coin(table: pl.DataFrame) -> pl.Series:
+    """In coin, parity is C - P = 1 - K/F, so each pair near the money gives the forward."""
+    with held():
+        group, pairs, _ = snapshots(table)
+    gap = pl.col("call") - pl.col("put")
+    found = pairs.group_by("group").agg(
+        forward=(pl.col("strike") / (1 - gap)).bottom_k_by(gap.abs(), 7).median()
+    )
+    found = found.filter(pl.col("forward").is_between(0, float("inf"), closed="none"))
+    return group.replace_strict(
+        found["group"], found["forward"], default=None, return_dtype=pl.Float64
+    )
+
+
+def to_cash(table: pl.DataFrame, units: dict[str, str], trust_underlying: bool) -> pl.DataFrame:
     """A price in coin times the forward is the undiscounted price in cash."""
-    if table.select(_LEVEL.is_null().all()).item():
+    forward = pl.col("forward")
+    if trust_underlying:
+        table = table.with_columns(forward.fill_null(pl.col("underlying_price")))
+    if table["forward"].has_nulls():
+        implied = _forwards_in_coin(table)
+        table = table.with_columns(from_parity=forward.is_null() & implied.is_not_null())
+        table = table.with_columns(forward.fill_null(implied))
+        if (table["forward"].is_null() & table["spot"].is_not_null()).any():
+            note(
+                "where there are no pairs, the spot stands for the forward (--forward changes that)"
+            )
+            table = table.with_columns(forward.fill_null(pl.col("spot")))
+    if table["forward"].is_null().all():
         raise ChainError("prices in coin need the underlying's price: give --forward")
     note(
         "prices are in coin: multiplied by the forward, and not discounted "
         "(--price-unit changes that)"
     )
-    return table.with_columns(
-        pl.col("bid", "ask", "price") * _LEVEL, forward=_LEVEL, discount=pl.lit(1.0)
-    )
+    quoted = [
+        name for name in ("bid", "ask") if units.get(name) != "cash" or units["price"] == "cash"
+    ]
+    return table.with_columns(pl.col("price", *quoted) * forward, discount=pl.lit(1.0), crypto=True)

@@ -1,11 +1,18 @@
 """Root, expiry, kind and strike from a contract's symbol, and kinds as files spell them."""
 
+import re
+
 import polars as pl
 
-from ._distinct import encode
-from ._synonyms import SIDES
+from .distinct import encode
+from .headers import words
+from .synonyms import KIND_WORDS, STYLE_STEMS
 
-KINDS = pl.Enum(["call", "put"])
+KINDS, STYLES = pl.Enum(["call", "put"]), pl.Enum(["european", "american"])
+_OPTION = (
+    r"^(?:option d['’]|option de |opci.n de |op..o de |opzione di |opcja )"
+    r"|s?[ -]?opti(?:on|e)$|期权$"
+)
 _ROOT = r"(?P<root>[A-Z][A-Z0-9./]*?)"
 _STRIKE = r"(?P<strike>[0-9]+(?:[.D][0-9]+)?)"
 _KIND = r"(?P<kind>C|P)(?:ALL|UT|E)?"
@@ -22,6 +29,11 @@ _FORMS = (
     (rf"^{_ROOT}_{_SIX}(?P<kind>C|P){_STRIKE}$", "%m%d%y", 1),  # TD Ameritrade
     (rf"^{_ROOT} (?P<day>[0-9/]{{10}}) {_STRIKE} {_KIND}$", "%m/%d/%Y", 1),  # Schwab
     (rf"^{_ROOT} {_NAMED_DAY} {_STRIKE} {_KIND}$", "%d%b%y", 1),  # Interactive Brokers
+    (
+        rf"^{_ROOT}(?: [A-Z]{{2}})? (?P<day>[0-9/]{{8}}) {_KIND}{_STRIKE}(?: [A-Z]+)?$",
+        "%m/%d/%y",
+        1,
+    ),  # Bloomberg
 )
 # Cboe before 2016: year, day, then a month letter, A to L for calls and M to X for puts.
 _CBOE = rf"(?:^|\(){_ROOT}(?P<day>[0-9]{{4}})(?P<kind>[A-X]){_STRIKE}(?:-[A-Z0-9]+)?\)?$"
@@ -80,8 +92,21 @@ def parse_symbols(cells: pl.Series) -> pl.DataFrame:
 
 def kind_of(text: str, flag: bool = False) -> str | None:
     """Call or put. Only a column that says it `flag`s calls may hold true and false, or 0."""
-    word = text.strip().casefold().removesuffix(" option").removeprefix("+").removesuffix(".0")
+    word = re.sub(_OPTION, "", text.strip().casefold()).removeprefix("+").removesuffix(".0")
     truths = (
         {"true": "call", "false": "put", "0": "put", "yes": "call", "no": "put"} if flag else {}
     )
-    return {**SIDES, "1": "call", "-1": "put", **truths}.get(word)
+    known = KIND_WORDS | truths
+    return known.get(word) or (known.get("".join(words(word))) if word.isalpha() else None)
+
+
+def style_of(text: str) -> str | None:
+    word = text.strip().casefold()
+    if word in ("a", "e"):
+        return "american" if word == "a" else "european"
+    whole = re.fullmatch(r"(?:am[eé]r|eur?o)\w*(?: style)?|eu|[美欧歐]式", word)
+    return (
+        next(style for stem, style in STYLE_STEMS.items() if word.startswith(stem))
+        if whole
+        else None
+    )

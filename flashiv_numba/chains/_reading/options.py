@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ._messages import ChainError
-from ._symbols import kind_of
+from .._messages import ChainError
+from .symbols import kind_of
 
 CHOICES = {
     "price": ("mid", "last", "mark"),
@@ -14,6 +14,7 @@ CHOICES = {
     "expiry_unit": ("days", "years"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
+    "exercise": ("auto", "european", "american"),
 }
 
 
@@ -38,6 +39,10 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    strike_scale: float | None = None
+    price_scale: float | None = None
+    exercise: str | None = None
+    cash_dividend: Any = None
 
     def __post_init__(self) -> None:
         def refuse(name: str, wanted: str) -> ChainError:
@@ -50,7 +55,7 @@ class Options:
                 raise refuse(name, " or ".join(map(repr, allowed)))
         if self.kind is not None and kind_of(str(self.kind)) is None:
             raise refuse("kind", "call or put")
-        for name in "spot", "forward":
+        for name in "spot", "forward", "strike_scale", "price_scale":
             if (level := getattr(self, name)) is not None and not 0 < level < math.inf:
                 raise refuse(name, "a positive number")
         for name in "rate", "dividend_yield":

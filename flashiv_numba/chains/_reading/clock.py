@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import polars as pl
 
-from ._dates import DAY, Moments, day_first, parse_moment, parse_moments
-from ._distinct import encode
-from ._messages import ChainError, Problems, note, shown
-from ._numbers import parse_numbers, tidy
-from ._options import Options
+from .._messages import ChainError, Problems, either, note, shown, warn
+from .dates import DAY, Moments, day_first, parse_moment, parse_moments, plain_offsets
+from .distinct import encode
+from .numbers import parse_numbers, tidy
+from .options import Options
 
-_CLOCK = r"(?i)^\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*[a-z]{0,4}\s*$"
+_CLOCK = r"(?i)^\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*[a-z]{0,4}\s*([-+][\d:]+)?\s*$"
 _NO_YEAR = r"(?i)^[a-z]{3,9}\.? \d\d?$|^\d\d?[ -][a-z]{3,9}$"
 _TERM = r"(?i)^(.*\d)\s*(d|days?|y|yrs?|years?)$"
 _NO_DATE = (
@@ -46,6 +46,9 @@ def _quote_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) -
         ):
             return (date + " " + tidy(table["time"])).fill_null(date)
         return date
+    if "section_date" in table.columns:
+        note("each quote date is from the line above its block of rows")
+        return table["section_date"].fill_null(pl.lit(facts.get("date"), pl.String))
     if "date" in facts:
         note(f"the quote time is {shown(facts['date'])}, from a title line (--date changes that)")
         return _constant(facts["date"])
@@ -60,6 +63,8 @@ def _expiry_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) 
             cells = table[name].cast(pl.String)
             # Under a line such as February 20, 2026, the rows may say only Feb 20.
             yearless = tidy(cells.head(300)).str.contains(_NO_YEAR).any()
+            if name == "expiry" and cells.has_nulls() and "symbol_expiry" in table.columns:
+                cells = cells.fill_null(table["symbol_expiry"].cast(pl.String))
             if not (yearless and "section_expiry" in table.columns):
                 return cells
     if "section_expiry" in table.columns:
@@ -74,31 +79,45 @@ def _expiry_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) 
 def _is_term(cells: pl.Series) -> bool:
     """Whether the cells give a length of time, and no date."""
     text = tidy(cells.head(300)).drop_nulls().str.replace(_TERM, "$1")
-    return bool(len(text) and text.str.contains(r"^-?(\d{0,4}[.,]\d+|\d{1,4})(?i:e-?\d+)?$").all())
+    return bool(
+        len(text)
+        and text.str.contains(r"^-?(\d{0,4}[.,]\d+|\d{1,4})(?i:e-?\d+)?$").sum() > 0.75 * len(text)
+    )
 
 
 def _term_years(cells: pl.Series, unit: str, mark: str) -> pl.Series:
     parts = tidy(cells).str.extract_groups(_TERM).struct
     values, bad = parse_numbers(parts["1"].fill_null(cells), mark if len(cells) > 1 else ".")
     if bad.any():
-        raise ChainError(
-            f"cannot read the time to expiry {shown(cells.filter(bad)[0])}: use --expiry"
-        )
+        cause = f"cannot read the time to expiry {shown(cells.filter(bad)[0])}"
+        if bad.sum() > len(bad) / 4:
+            raise ChainError(f"{cause}: use --expiry")
+        warn(f"{cause}, so {bad.sum():,} row(s) have none")
     units = parts["2"].str.head(1).str.to_lowercase().fill_null(pl.lit(unit[:1] or None, pl.String))
     if (open_ := units.is_null() & values.is_not_null()).any():
-        raise ChainError(
+        raise either(
             f"the expiry is a bare number ({shown(cells.filter(open_)[0])}): say what it counts "
-            "with --expiry-unit days or --expiry-unit years, or give a date with --expiry"
+            "with --expiry-unit days or --expiry-unit years, or give a date with --expiry",
+            "expiry_unit",
+            ("days", "years"),
         )
     return values.zip_with(units == "y", pl.Series(values.to_numpy() / 365).fill_nan(None))
 
 
+def _offset(zone: str) -> int | None:
+    """Seconds east of UTC, if the zone is written as an offset."""
+    match = re.fullmatch(r"([-+])([01]\d):?([0-5]\d)", plain_offsets(zone))
+    return int(match[1] + "60") * (60 * int(match[2]) + int(match[3])) if match else None
+
+
 def _zone(name: str) -> str:
+    if _offset(name) is not None:
+        return name
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ChainError(
-            f"--timezone must be a name such as America/New_York, not {name!r}"
+            f"--timezone must be a name such as America/New_York, or UTC+8, not {name!r}"
         ) from None
     return name
 
@@ -118,6 +137,8 @@ def _utc(moments: Moments, other: Moments, zone: str | None) -> pl.Series:
         return known
     if zone is None:
         guessed = wall - other.offset.fill_null(0) * 1_000_000
+    elif (east := _offset(zone)) is not None:
+        guessed = wall - east * 1_000_000
     else:
         local = moments.wall.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
         guessed = local.dt.epoch("us")
@@ -179,6 +200,7 @@ def timing(
         and (term is None or not (unit or options.expiry_unit))
     ):
         term, unit = table["term"], units["term"]
+    unit = unit if unit in ("days", "years") else ""
     named = expiry_cells is None and term is None and "name" in facts
     if named:
         expiry_cells = _constant(facts["name"])

@@ -5,11 +5,24 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from ._distinct import encode
-from ._messages import ChainError, note, shown
+from .._messages import ChainError, note, shown
+from .distinct import encode
 
 _DASHES = ("", "-", "--", "---", "–", "—", ".", "?")
-NULLS = (*_DASHES, "n/a", "#n/a", "na", "n.a.", "nan", "null", "none", "<na>", "nat", "\\n")
+NULLS = (
+    *_DASHES,
+    "n/a",
+    "#n/a",
+    "na",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+    "nat",
+    "\\n",
+    "<empty>",
+)
 _CURRENCY = r"(?i)[$€£¥₹₿]|\b(?:usd|us|eur|gbp|inr|chf|jpy|rs)\b\.?"
 _SPACERS = r"[\s'’\u200b\ufeff]"
 _NUMERIC = re.compile(
@@ -65,6 +78,11 @@ def decimal_mark(columns: Iterable[pl.Series], given: str | None, comma_separate
         text = text.filter(~text.str.contains(_SCIENTIFIC))
         dot, comma = (text.str.contains(_FITS[mark]) for mark in ".,")
         only_dot, only_comma = text.filter(dot & ~comma), text.filter(comma & ~dot)
+        # A stray cell or two is a bad cell, and no second convention.
+        only_dot, only_comma = (
+            own.clear() if len(own) <= 2 and len(other) >= 10 * len(own) else own
+            for own, other in ((only_dot, only_comma), (only_comma, only_dot))
+        )
         if len(only_dot) and len(only_comma):
             raise ChainError(
                 f"the numbers mix decimal marks, as in {shown(only_dot[0])} and "

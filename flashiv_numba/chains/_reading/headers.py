@@ -1,0 +1,83 @@
+"""What a column's header means."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from .synonyms import COINS, CURRENCIES, SIDES, SYNONYMS
+
+_MEANING = {
+    name: (field, rank)
+    for field, names in SYNONYMS.items()
+    for rank, name in enumerate(names.split())
+}
+_UNITS = {"days": "days", "day": "days", "dte": "days", "years": "years", "year": "years"}
+_UNITS |= {"yrs": "years", "percent": "percent", "pct": "percent", "tage": "days", "jours": "days"}
+_MARKED = _UNITS | dict.fromkeys(COINS, "coin") | dict.fromkeys(CURRENCIES, "cash")
+_DECORATIONS = {"best", "option", "options", "opt", "eod", "in", "the", "utc", "gmt", "et", "1545"}
+_DECORATIONS |= {"pts", *COINS, *CURRENCIES}
+_OTHER_QUANTITIES = {"size", "qty", "quantity", "amount", "volume", "vol", "iv"}
+_OTHER_QUANTITIES |= {"change", "chg", "time"}
+_AFFIXES = sorted((word for word in SIDES if len(word) > 2 or not word.isascii()), key=len)[::-1]
+
+
+class Header(NamedTuple):
+    field: str
+    rank: float
+    side: str  # "call", "put" or ""
+    unit: str  # "days", "years", "percent", "coin", "cash" or ""
+
+
+def words(text: str) -> list[str]:
+    """In lower case, and without accents."""
+    text = re.sub(r"(?<=[A-Za-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFKD", text))
+    text = unicodedata.normalize("NFC", text).replace("%", " percent ")
+    text = re.sub(
+        r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub(r"[._]\d$|_duplicated_\d+$", "", text.strip())
+    )
+    text = re.sub("期权(?!类型)|合约(?!类型|代码)", " ", text)
+    return ["price" if word == "px" else word for word in re.findall(r"[^\W_]+", text.casefold())]
+
+
+def _lookup(parts: list[str]) -> tuple[str, float, str] | None:
+    """A bare name ranks before the same name with decorations."""
+    plain = [word for word in parts if word not in _DECORATIONS]
+    for n, candidate in enumerate((parts, plain, [word for word in plain if word not in _UNITS])):
+        if found := _MEANING.get("".join(candidate)):
+            return found[0], found[1] + n / 4, ""
+    joined = "".join(word for word in plain if word != "percent")
+    for side in _AFFIXES:
+        for rest in joined.removeprefix(side), joined.removesuffix(side):
+            if rest != joined and (found := _MEANING.get(rest or "price")):
+                return (*found, SIDES[side])
+    for side, others in ((plain[0], plain[1:]), (plain[-1], plain[:-1])) if len(plain) > 1 else ():
+        if side in SIDES and (found := _MEANING.get("".join(others))):
+            return (*found, SIDES[side])
+    return None
+
+
+@lru_cache(4096)
+def meaning(header: str) -> Header | None:
+    """The field that a header names, whatever its case, spacing, brackets and decorations."""
+    parts = words(header)
+    found = _lookup(parts)
+    if found is None and not _OTHER_QUANTITIES.intersection(parts):
+        found = _lookup(words(re.sub(r"\(.*?\)|\[.*?\]|（.*?）", " ", header)))
+    if found is None and parts[-1:] == ["iv"] and not {"bid", "ask", "hist"}.intersection(parts):
+        found = "iv", 99, next((SIDES[word] for word in parts if word in SIDES), "")
+    unit = unit_of(header)
+    if found is None or (unit == "percent" and found[0] not in ("rate", "dividend_yield", "iv")):
+        return None
+    return Header(*found, unit)
+
+
+def unit_of(header: str) -> str:
+    parts = words(header)
+    parts += re.findall("^days|^years", "".join(parts)) + ["days"] * ("天数" in header)
+    return next((_MARKED[word] for word in parts if word in _MARKED), "")
+
+
+def sides_in(text: str) -> list[str]:
+    """Calls and puts, as a banner or a title names them."""
+    return [SIDES[word] for word in words(text) if word in _AFFIXES]
