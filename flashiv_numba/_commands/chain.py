@@ -43,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", help="a .csv, .tsv or .parquet file to write")
     parser.add_argument("--plot", metavar="IMAGE", help="draw the smiles to a .png, .svg or .pdf")
     parser.add_argument(
-        "--greeks", action="store_true", help="add greeks, with respect to the forward"
+        "--greeks", action="store_true", help="add greeks in the forward, and spot delta and gamma"
     )
     reading = parser.add_argument_group("what the file leaves open")
     for flag, kind, meaning in _READING:
@@ -103,7 +103,7 @@ class _Notes(logging.Handler):
 def run(given: argparse.Namespace) -> None:
     from .. import chains
     from ..chains._messages import LOG
-    from . import terminal
+    from . import summary, terminal
 
     if given.file == "-" and sys.stdin.isatty():
         raise ValueError("name a file, or pipe one in")
@@ -120,8 +120,9 @@ def run(given: argparse.Namespace) -> None:
             quotes = chains.read(given.file, columns=dict(given.column), **options)
             progress.step("implying forwards", 35)
             quotes = chains.imply_forwards(quotes)
-            progress.step("solving", 55)
-            solved = chains.solve(quotes, greeks=given.greeks)
+            forwards = summary.forward_lines(quotes)
+            progress.step("solving", 50, quotes.height, until=60)
+            solved = chains.solve(quotes, greeks=given.greeks, advance=progress.advance)
             del quotes
             if given.plot:
                 progress.step("drawing", 60)
@@ -135,4 +136,4 @@ def run(given: argparse.Namespace) -> None:
         LOG.removeHandler(notes)
     if not given.output and sys.stdout.isatty():
         terminal.show_table(solved)
-    print(*notes.lines, *terminal.summary(solved), sep="\n", file=sys.stderr)
+    print(*notes.lines, *forwards, *summary.closing_lines(solved), sep="\n", file=sys.stderr)

@@ -1,18 +1,18 @@
-"""What `flashiv chain` shows a person: progress, a table and a summary."""
+"""What `flashiv chain` shows a person: progress and a table."""
 
 import io
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
 import polars as pl
 
 from .. import black
+from .._engine.cache import BEFORE_COMPILING
 from ..chains._messages import printable
 from ..chains._output import write_text
 
-_TABLE_ROWS, _SUMMARY_ROWS = 400, 40
+_TABLE_ROWS = 400
 _FORMATS = {
     "strike": "g",
     "price": ".6g",
@@ -39,17 +39,28 @@ class Progress:
             )
             self._task = self._bar.add_task("", total=100)
             self._bar.start()
+        BEFORE_COMPILING.append(self.compiling)
         return self
 
     def __exit__(self, *_: object) -> None:
+        BEFORE_COMPILING.remove(self.compiling)
         if self._bar:
             self._bar.stop()
 
-    def step(self, title: str, done: float, rows: int = 1) -> None:
-        """Start a step at `done` percent. Its `rows` make up the rest."""
-        self._per_row = (100 - done) / rows
+    def step(self, title: str, done: float, rows: int = 1, until: float = 100) -> None:
+        """Start a step at `done` percent. Its `rows` take the bar to `until`."""
+        self._per_row = (until - done) / rows
         if self._bar:
             self._bar.update(self._task, description=title, completed=done)
+
+    def compiling(self, name: str) -> None:
+        if name.startswith("american") and name.endswith("block"):
+            verb = name.removesuffix(".block")
+            text = f"compiling {verb}, once: some 10 to 20 s (`flashiv warmup` does it ahead)"
+            if self._bar:
+                self._bar.console.print(text, markup=False, highlight=False)
+            else:
+                print(text, file=sys.stderr, flush=True)
 
     def advance(self, rows: int) -> None:
         if self._bar:
@@ -108,51 +119,3 @@ def show_table(solved: pl.DataFrame) -> None:
         console.print(
             f"... and {solved.height - _TABLE_ROWS:,} more rows: -o or a pipe gives them all"
         )
-
-
-def _forward_lines(solved: pl.DataFrame) -> list[str]:
-    live = solved.filter(pl.col("years") > 0)
-    days = pl.when(pl.col("expiry").is_null()).then((pl.col("years") * 365).round(2)).alias("days")
-    groups = live.group_by("root", "expiry", days, "forward_source").agg(
-        pl.col("forward", "discount").last()
-    )
-    lines = ["forwards:"]
-    for root, expiry, days, source, forward, discount in (
-        groups.sort("root", "expiry", "days").head(_SUMMARY_ROWS).iter_rows()
-    ):
-        found = (
-            "none" if forward is None else f"{forward:>12.4f}  discount {discount:.5f}  {source}"
-        )
-        lines.append(f"  {_text('root', root)[:12]:6} {expiry or f'{days:g} days'!s:10} {found}")
-    if groups.height > _SUMMARY_ROWS:
-        counts = groups["forward_source"].value_counts(sort=True).iter_rows()
-        listed = ", ".join(f"{count:,} {source or 'none'}" for source, count in counts)
-        lines.append(f"  ... {groups.height:,} in all ({listed}): see the column forward_source")
-    return lines if groups.height else []
-
-
-def _solver_speed(solved: pl.DataFrame) -> float:
-    """Nanoseconds an option, on one thread, for up to 20,000 of these quotes."""
-    rows = solved.head(20_000)
-    price, forward, strike, years, discount = (
-        rows[name].to_numpy() for name in ("price", "forward", "strike", "years", "discount")
-    )
-    calls = (rows["kind"] == "call").fill_null(False).to_numpy()
-    times = []
-    for _ in range(3):
-        start = time.perf_counter_ns()
-        black.implied_vol(
-            price, forward, strike, years, calls, discount, on_error="ignore", threads=1
-        )
-        times.append(time.perf_counter_ns() - start)
-    return min(times) / rows.height
-
-
-def summary(solved: pl.DataFrame) -> list[str]:
-    counts = solved["status"].value_counts().sort("status").iter_rows()
-    return [
-        *_forward_lines(solved),
-        f"{solved.height:,} options: "
-        + ", ".join(f"{count:,} {status}" for status, count in counts),
-        f"the solver takes {_solver_speed(solved):.0f} ns per option",
-    ]

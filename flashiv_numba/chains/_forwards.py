@@ -1,120 +1,122 @@
 """A forward and a discount for each underlying, root, quote time and expiry."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from . import _parity
-from ._groups import first_rows, snapshots
+from ._american import imply_carry
+from ._carry import Expiries
+from ._exercise import decide
+from ._groups import first_rows, numbered, snapshots
 from ._messages import ChainError, note
 from ._reading.quotes import NO_FORWARD
+from ._reading.symbols import STYLES
 
-_MOST_PAIRS, _FEWEST_PAIRS = 40, 8
-_NEAR = 1.5  # straddles from the forward, which is about 1.2 standard deviations
 _BATCH = 2000  # expiries fitted at a time
-_FITTED = dict.fromkeys(("forward", "discount", "american"), pl.Float64)
-SOURCES = pl.Enum(["given", "parity", "parity, less early exercise", "spot and rate"])
+_SOURCES = (
+    "given",
+    "parity",
+    "parity, less early exercise",
+    "spot and rate",
+    "implied carry",
+    "other expiries",
+)
+GIVEN, PARITY, BENT_PARITY, CARRIED, IMPLIED, BORROWED = range(len(_SOURCES))
+_ADDED = (
+    "exercise",
+    "cash_dividends",
+    "file_iv",
+)  # these go last, so that the rest keep their places
 
 
-def _near_the_money(pairs: pl.DataFrame) -> tuple[np.ndarray, _parity.Pairs]:
-    """The groups, and for each a row of its pairs nearest the money, by strike."""
-    call, put, strike = pl.col("call"), pl.col("put"), pl.col("strike")
-    closest = (call - put).abs()
-    near = pairs.group_by("group", maintain_order=True).agg(
-        count=pl.len().cast(pl.Int64),
-        level=(strike + call - put).bottom_k_by(closest, 5).median(),
-        straddle=(call + put).bottom_k_by(closest, 5).median(),
+def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> tuple[pl.DataFrame, int]:
+    """Each expiry's fit, or nulls; and how many fits made no sense."""
+    years, known, spot = (expiries[name].to_numpy() for name in ("years", "discount", "spot"))
+    count = np.isfinite(near.strike).sum(1)
+    fits, paired = (
+        np.full((len(_parity.Fit._fields), len(years)), np.nan),
+        np.flatnonzero((count > 0) & (years > 0)),
     )
-    groups, count, level, straddle = (column.to_numpy()[:, None] for column in near)
-    columns = [pairs[name].to_numpy() for name in _parity.Pairs._fields]
-    start, strikes = count.cumsum(0) - count, columns[0]
-    below = np.add.reduceat(strikes < np.repeat(level, count[:, 0]), start[:, 0], dtype=int)[
-        :, None
-    ]
-    # The strikes are in order, so the nearest lie in one stretch around the level.
-    places = below + np.arange(-_MOST_PAIRS, _MOST_PAIRS)
-    distance = np.abs(strikes.take(start + places, mode="clip") - level)
-    distance[(places < 0) | (places >= count)] = np.inf
-    ranked = np.sort(distance, axis=1)
-    reach = np.clip(_NEAR * straddle, ranked[:, [_FEWEST_PAIRS - 1]], ranked[:, [_MOST_PAIRS - 1]])
-    inside = (distance <= reach) & (distance < np.inf)
-    size = inside.sum(1, keepdims=True)
-    steps = np.arange(size.max(initial=1))
-    rows = start + places[:, :1] + inside.argmax(1, keepdims=True) + steps
-    chosen = (np.where(steps < size, column.take(rows, mode="clip"), np.nan) for column in columns)
-    return groups[:, 0], _parity.Pairs(*chosen)
-
-
-def _from_parity(quotes: pl.DataFrame, given_discount: pl.Series) -> tuple[pl.DataFrame, int]:
-    """Forward, discount and american, row for row or null; and how many fits made no sense."""
-    group, pairs, _ = snapshots(quotes)
-    groups, near = _near_the_money(pairs)
-    rows = first_rows(group)
-    fits, rows = np.full((3, len(rows)), np.nan), rows[groups]
-    years, known = quotes["years"].to_numpy()[rows], given_discount.to_numpy()[rows]
 
     def fit(start: int) -> None:
-        part = slice(start, start + _BATCH)
-        batch = _parity.Pairs(*(matrix[part] for matrix in near))
-        forward, discount, american, _ = _parity.fit(batch, np.nan_to_num(years[part]), known[part])
+        part = paired[start : start + _BATCH]
+        found = _parity.fit(_parity.Pairs(*(m[part] for m in near)), years[part], known[part])
         sound = (
-            (forward > 0)
-            & (discount > 0.05)
-            & (discount < 1.1 + 0.1 * years[part])
-            & (years[part] > 0)
+            (found.forward > 0)
+            & (found.discount > 0.05)
+            & (found.discount < 1.1 + 0.1 * years[part])
         )
-        fits[:, groups[part]] = np.where(sound, [forward, discount, american], np.nan)
+        fits[:, part] = np.where(sound, found, np.nan)
 
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
-        list(pool.map(fit, range(0, len(groups), _BATCH)))
-    if lone := int(((np.isfinite(near.strike).sum(1) == 1) & np.isnan(known) & (years > 0)).sum()):
-        note(
-            f"{lone:,} expiry(ies) have one pair only, so their discount is taken as 1 "
-            "(--rate changes that)"
-        )
-    senseless = int((np.isnan(fits[0, groups]) & (years > 0)).sum())
-    return pl.DataFrame(fits, _FITTED, orient="col").fill_nan(None)[group], senseless
+        list(pool.map(fit, range(0, len(paired), _BATCH)))
+    senseless = int(np.isnan(fits[0, paired]).sum())
+    # A few pairs, all far out, that put the forward far from the spot are stale.
+    balance = np.fmax.reduce(np.minimum(near.call, near.put) / np.maximum(near.call, near.put), 1)
+    stale = (count < 6) & (balance < 0.05) & (np.abs(np.log(fits[0] / spot)) > 0.02 + 0.1 * years)
+    if stale.any():
+        note(f"{stale.sum():,} expiry(ies) have only stale pairs, far out, which are not used")
+        fits[:, stale] = np.nan
+    lone = (count == 1) & np.isnan(known) & (years > 0) & ~stale
+    table = pl.DataFrame(fits, _parity.Fit._fields, orient="col").fill_nan(None)
+    return table.with_columns(lone=lone), senseless
 
 
-def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
-    """Fill in `forward` and `discount`, and say where each came from in `forward_source`.
-
-    A forward that is given stands. Otherwise it is fitted to put-call parity near the money, and
-    failing that it comes from the spot and the rate. A discount or a rate that is given stands too.
-
-    Parameters
-    ----------
-    quotes : polars.DataFrame
-        What `read` returns, or some of its rows.
-
-    Raises
-    ------
-    ChainError
-        If no live option can have a forward.
-    """
-    years, forward, spot = pl.col("years"), pl.col("forward"), pl.col("spot")
-    given = quotes.select(pl.col("discount").fill_null((-pl.col("rate") * years).exp())).to_series()
-    if given.has_nulls() or quotes["forward"].has_nulls():
-        fitted, senseless = _from_parity(quotes, given)
-    else:
-        fitted, senseless = pl.DataFrame(schema=_FITTED).clear(quotes.height), 0
-    parity, discount = pl.lit(fitted["forward"]), pl.lit(given.fill_null(fitted["discount"]))
-    carried = spot * (-pl.col("dividend_yield").fill_null(0.0) * years).exp() / pl.lit(given)
+def _european(quotes: pl.DataFrame, fitted: pl.DataFrame) -> pl.DataFrame:
+    """Forward, discount and source. Both frames have the same rows, and `discount` has the rate."""
+    forward, given = pl.col("forward"), pl.col("discount")
+    parity = pl.lit(fitted["forward"])
+    carried = (
+        pl.col("spot") * (-pl.col("dividend_yield").fill_null(0.0) * pl.col("years")).exp() / given
+    )
+    in_coin = pl.col("from_parity") if "from_parity" in quotes.columns else pl.lit(False)
     source = (
         pl.when(forward.is_not_null())
-        .then(0)
+        .then(in_coin.cast(pl.Int32) * PARITY)
         .when(parity.is_not_null())
-        .then(1 + pl.lit(fitted["american"]).cast(pl.Int32))
+        .then(PARITY + pl.lit(fitted["bent"]).cast(pl.Int32))
         .when(carried.is_not_null())
-        .then(3)
+        .then(CARRIED)
     )
-    result = quotes.with_columns(
+    return quotes.with_columns(
         forward=pl.coalesce(forward, parity, carried),
-        discount=discount,
-        forward_source=pl.lit(pl.Series(SOURCES.categories, dtype=SOURCES)).gather(source),
+        discount=given.fill_null(fitted["discount"]),
+        forward_source=source,
     )
-    live = result.filter(years > 0)
+
+
+def _american(
+    expiries: pl.DataFrame, market: Any, start: pl.Series, near: _parity.Pairs, may_be_future: Any
+) -> pl.DataFrame:
+    """The columns that the American fit replaces, for these expiries."""
+    rate = -pl.col("discount").log() / pl.col("years")
+    given = expiries.select(
+        "years", "spot", "forward", rate, "dividend_yield", start.alias("start")
+    )
+    found = imply_carry(
+        expiries, Expiries(market, *(c.to_numpy() for c in given)), near, may_be_future
+    )
+    source = (
+        pl.when(expiries["forward"].is_not_null())
+        .then(GIVEN)
+        .when("borrowed")
+        .then(BORROWED)
+        .when(start.is_not_null() & expiries["dividend_yield"].is_null())
+        .then(IMPLIED)
+        .when(pl.col("forward").is_not_null())
+        .then(CARRIED)
+    )
+    discount = (-pl.col("rate") * expiries["years"]).exp()
+    return found.select(
+        "spot", "forward", "rate", "dividend_yield", discount=discount, forward_source=source
+    )
+
+
+def _account_for(result: pl.DataFrame, senseless: int, assumed_no_yield: bool) -> None:
+    live = result.select("forward", "discount", "spot").filter(result["years"] > 0)
     doubt = (
         f"put-call parity gives no sensible forward for {senseless:,} expiry(ies): "
         "are the strikes and the prices in the same unit?"
@@ -134,8 +136,72 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
         note(f"{lacking:,} option(s) have no forward: --spot and --rate would give them one")
     if (live["forward"].is_not_null() & live["discount"].is_null()).any():
         note("with no rate and no pairs, a given forward is not discounted (--rate changes that)")
-    if ((live["forward_source"] == "spot and rate") & live["dividend_yield"].is_null()).any():
+    if assumed_no_yield:
         note("forwards from the spot assume no dividend (--dividend-yield changes that)")
-    return result.with_columns(
-        pl.when(forward.is_not_null()).then(pl.col("discount").fill_null(1.0)).alias("discount")
+
+
+def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
+    """Fill in `forward` and `discount`, and say where each came from in `forward_source`.
+
+    A forward that is given stands. Otherwise it is fitted to put-call parity near the money, and
+    failing that it comes from the spot and the rate. A discount or a rate that is given stands too.
+    This step also settles `exercise` where `read` left it open. For American options it fits the
+    `spot`, the `rate` and the `dividend_yield` too, so that calls and puts agree on the volatility.
+
+    Parameters
+    ----------
+    quotes : polars.DataFrame
+        What `read` returns, or some of its rows.
+
+    Raises
+    ------
+    ChainError
+        If no live option can have a forward.
+    """
+    years, forward = pl.col("years"), pl.col("forward")
+    if "exercise" not in quotes.columns:
+        quotes = quotes.with_columns(exercise=pl.lit(None, STYLES))
+    quotes = quotes.with_columns(pl.col("discount").fill_null((-pl.col("rate") * years).exp()))
+    group, pairs, clock = snapshots(quotes)
+    expiries = quotes[first_rows(group)]
+    near = _parity.near_the_money(pairs, expiries.height)
+    fitted, senseless = _from_parity(expiries, near)
+    result = _european(quotes, fitted.select("forward", "discount", "bent")[group])
+
+    market = numbered(expiries.select("underlying", "root", clock)).to_numpy()
+    early = np.zeros(expiries.height, bool)
+    if not (expiries["exercise"] == "european").fill_null(False).all():
+        tried = _european(expiries, fitted).with_columns(fitted["bend"])
+        early, may_be_future = decide(quotes, group.to_numpy(), tried, market)
+    styles = pl.Series(STYLES.categories, dtype=STYLES).gather(early.astype(int))
+    result = result.with_columns(exercise=styles.gather(group))
+    if (live := early & (expiries["years"].to_numpy() > 0)).any():
+        some = _parity.Pairs(*(matrix[live] for matrix in near))
+        found = _american(
+            expiries.filter(live),
+            market[live],
+            fitted["forward"].filter(live),
+            some,
+            may_be_future[live],
+        )
+        rows = found[pl.Series(np.maximum(live.cumsum() - 1, 0)).gather(group)]
+        is_live = pl.Series(live).gather(group)
+        result = result.with_columns(
+            pl.when(is_live).then(c).otherwise(c.name).alias(c.name) for c in rows
+        )
+    if lone := (fitted["lone"].to_numpy() & ~early).sum():
+        note(
+            f"{lone:,} expiry(ies) have one pair only, so their discount is taken as 1 "
+            "(--rate changes that)"
+        )
+
+    source = pl.col("forward_source")
+    plain = result.select((source == CARRIED) & (years > 0) & quotes["dividend_yield"].is_null())
+    _account_for(
+        result, senseless, plain.to_series().any() and "cash_dividends" not in quotes.columns
     )
+    added = [name for name in _ADDED if name in result.columns]
+    return result.with_columns(
+        pl.when(forward.is_not_null()).then(pl.col("discount").fill_null(1.0)).alias("discount"),
+        forward_source=pl.lit(pl.Series(_SOURCES, dtype=pl.Enum(_SOURCES))).gather(source),
+    ).select(pl.exclude(*added, "from_parity"), *added)

@@ -114,6 +114,8 @@ class Examination:
         """Parity, C - P = D·(F - K): D from strikes far apart, and F from those at the money."""
         calls, puts = self._calls, self._puts
         ours, theirs = calls.keys, puts.keys
+        mine: Array
+        partner: Array
         if len(ours) == len(theirs) and (ours == theirs).all():
             mine = partner = np.arange(len(ours))
         else:

@@ -8,10 +8,13 @@ premium that grows with the put's price, and left out of the forward.
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from ._groups import median
 
 Matrix = Any
+_MOST_PAIRS, _FEWEST_PAIRS = 40, 8
+_NEAR = 1.5  # straddles from the forward, which is about 1.2 standard deviations
 _PRIOR_RATE = 0.1  # how far a rate may be from zero: this steadies D when the strikes cannot
 _PREMIUM_POWER = 4 / 3  # close to how a binomial tree's early-exercise premium follows the put
 
@@ -21,6 +24,43 @@ class Pairs(NamedTuple):
     call: Matrix
     put: Matrix
     spread: Matrix  # the two spreads added, or NaN
+
+
+def near_the_money(pairs: pl.DataFrame, groups: int) -> Pairs:
+    """For each group, a row of its pairs nearest the money, by strike."""
+    call, put, strike = pl.col("call"), pl.col("put"), pl.col("strike")
+    closest = (call - put).abs()
+    near = pairs.group_by("group", maintain_order=True).agg(
+        count=pl.len().cast(pl.Int64),
+        level=(strike + call - put).bottom_k_by(closest, 5).median(),
+        straddle=(call + put).bottom_k_by(closest, 5).median(),
+    )
+    paired, count, level, straddle = (column.to_numpy()[:, None] for column in near)
+    columns = [pairs[name].to_numpy() for name in Pairs._fields]
+    start, strikes = count.cumsum(0) - count, columns[0]
+    below = np.add.reduceat(strikes < np.repeat(level, count[:, 0]), start[:, 0], dtype=int)[
+        :, None
+    ]
+    # The strikes are in order, so the nearest lie in one stretch around the level.
+    places = below + np.arange(-_MOST_PAIRS, _MOST_PAIRS)
+    distance = np.abs(strikes.take(start + places, mode="clip") - level)
+    distance[(places < 0) | (places >= count)] = np.inf
+    ranked = np.sort(distance, axis=1)
+    reach = np.clip(_NEAR * straddle, ranked[:, [_FEWEST_PAIRS - 1]], ranked[:, [_MOST_PAIRS - 1]])
+    inside = (distance <= reach) & (distance < np.inf)
+    size = inside.sum(1, keepdims=True)
+    steps = np.arange(size.max(initial=1))
+    rows = start + places[:, :1] + inside.argmax(1, keepdims=True) + steps
+    chosen = np.full((len(columns), groups, len(steps)), np.nan)
+    for matrix, column in zip(chosen, columns, strict=True):
+        matrix[paired[:, 0]] = np.where(steps < size, column.take(rows, mode="clip"), np.nan)
+    return Pairs(*chosen)
+
+
+def trust_in(spreads: Matrix) -> tuple[Matrix, Matrix]:
+    """How tight each pair is beside the usual one, and its spread, held to half of that."""
+    spread = np.maximum(spreads, median(spreads) / 2)
+    return np.where(spread > 0, median(spread) / spread, 1.0), spread
 
 
 def _start(k: Matrix, y: Matrix) -> Matrix:
@@ -64,8 +104,8 @@ def fit(pairs: Pairs, years: Matrix, known: Matrix) -> Fit:
             values / centre for values in (pairs.strike - centre, pairs.call - pairs.put, pairs.put)
         )
         used = (y == y) * 1.0
-        spread = np.maximum(pairs.spread, median(pairs.spread) / 2)
-        trust = np.where(spread > 0, median(spread) / spread, 1.0) * used
+        trust, spread = trust_in(pairs.spread)
+        trust = trust * used
         years, known = years[:, None], known[:, None]
         free = np.isnan(known)
         prior = np.where(free, 1.0, known)

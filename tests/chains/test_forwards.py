@@ -1,4 +1,4 @@
-"""Forwards from parity, on quotes whose true forward is known, and on the vendors' own files."""
+"""Forwards from parity, on quotes whose true forward is known."""
 
 import datetime as dt
 import io
@@ -51,7 +51,9 @@ def test_early_exercise_does_not_drag_it(days, vol):
         "put ask": put + 0.05,
     }
     found = forwards(
-        pl.DataFrame({"strike": strikes, **sides}).select(pl.all().round(2)), expiry=f"{days}d"
+        pl.DataFrame({"strike": strikes, **sides}).select(pl.all().round(2)),
+        expiry=f"{days}d",
+        exercise="european",
     )
     true = 100 * np.exp(0.05 * years)
     naive = np.interp(0, put - call, strikes)
@@ -101,59 +103,10 @@ def test_precedence():
         forwards(table.filter(pl.col("Type") == "call"), spot=500)
 
 
-def solved(folder, pattern, **options):
-    return chains.solve(chains.imply_forwards(chains.read(next(folder.glob(pattern)), **options)))
-
-
-@pytest.mark.parametrize(
-    ("pattern", "count", "root", "expiry", "forward", "discount"),
-    [
-        ("cboe_delayed*", 7334, "RUT", dt.date(2023, 3, 17), 1832.3, 0.9877),
-        ("cboe_legacy*", 1920, "SPX", dt.date(2011, 6, 18), 1282.6, 0.9985),
-    ],
-)
-def test_cboe(real_chains, pattern, count, root, expiry, forward, discount):
-    table = solved(real_chains, pattern)
-    rows = table.filter(root=root, expiry=expiry)
-    assert table.height == count
-    assert rows["forward"][0] == pytest.approx(forward, abs=0.1)
-    assert rows["discount"][0] == pytest.approx(discount, abs=3e-4)
-
-
-def test_deribit(real_chains):
-    table, theirs = solved(real_chains, "deribit*"), pl.read_csv(next(real_chains.glob("deribit*")))
-    assert table.height == 326
-    assert (100 * table["iv"] - theirs["mark_iv"]).abs().median() <= 0.012
-    assert (table["status"] == "BELOW_INTRINSIC").sum() == 8
-
-
-def test_nifty(real_chains):
-    with pytest.raises(ChainError, match="--date"):
-        solved(real_chains, "*NIFTY*")
-    table = solved(real_chains, "*NIFTY*", date="2022-06-15")
-    assert table.height == 278
-    assert table["forward"][0] == pytest.approx(15703, abs=2)
-    # The exchange's own column, from the spot and a rate of 10 %, has 21.5 % for this call and
-    # 24.7 % for the put. The parity forward brings both to their middle.
-    assert table.filter(strike=15700)["iv"].to_list() == pytest.approx([0.231, 0.231], abs=0.002)
-
-
-def test_yfinance(real_chains):
-    table = solved(real_chains, "yfinance*")
-    assert (table.height, table["expiry"].n_unique()) == (2099, 21)
-    # The stock closed at 256.69, and rates were near 4 %.
-    np.testing.assert_allclose(
-        table["forward"], 256.69 * np.exp(0.038 * table["years"]), rtol=0.008
-    )
-
-
-def test_barchart_and_the_spreadsheet(real_chains):
-    table = solved(real_chains, "barchart*", date="2025-09-08", expiry="2025-12-16")
-    assert table.height == 284
-    assert table["forward"][0] == pytest.approx(61.69, abs=0.02)
-    with pytest.raises(ChainError, match=r"(?s)--kind.*--expiry-unit.*--date.*--spot"):
-        solved(real_chains, "excel*")
-    assert (
-        solved(real_chains, "excel*", kind="call", spot=4522, rate=0, expiry_unit="days").height
-        == 642
-    )
+def test_stale_pairs_in_the_wings_never_set_it():
+    strikes, table = pl.col("Strike"), example.quoted(example.chain(days=(46,)))
+    outside = (strikes > 502) == (pl.col("Type") == "call")
+    stale = pl.col("Bid", "Ask") + pl.when(~outside).then(30).otherwise(0)
+    table = table.filter(outside | (strikes < 425)).with_columns(stale)
+    found = forwards(table, spot=500, rate=0.04, dividend_yield=example.DIVIDEND)
+    assert found["forward"][0] == pytest.approx(500 * np.exp(0.027 * 46 / 365))

@@ -1,0 +1,98 @@
+"""Whether the quotes themselves show early exercise. Without evidence, a root is European."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ._groups import numbered
+from ._messages import note
+from ._reading.styles import for_roots
+
+Array = Any
+_CHANGE = "(--exercise changes that)"
+
+
+def _bends(expiries: pl.DataFrame, root: Array) -> Array:
+    """For each root, the bend of parity in its later expiries, over what chance could give."""
+    table = expiries.select("years", "bend", root=pl.Series(root)).filter(
+        pl.col("bend").is_finite()
+    )
+    later = table.filter(pl.col("years") >= pl.col("years").median().over("root"))
+    found = later.group_by("root").agg(pl.col("bend").median() / (2.5 + 4 / pl.len()))
+    bends = np.zeros(root.max() + 1)
+    bends[found["root"].to_numpy()] = found["bend"].to_numpy()
+    return bends
+
+
+def _pinned(
+    quotes: pl.DataFrame, group: Array, expiries: pl.DataFrame, level: Array, root: Array
+) -> Array:
+    """For each root, whether deep options sit at their exercise value, where European ones sink."""
+    forward, discount = (expiries[name].to_numpy() for name in ("forward", "discount"))
+    level = np.where(expiries["years"].to_numpy() > 0, level, np.nan)[group]
+    strike, price = quotes["strike"].to_numpy(), quotes["price"].to_numpy()
+    rows = np.flatnonzero(price < 1.002 * np.abs(level - strike))
+    sign = np.where((quotes["kind"].gather(rows) == "call").fill_null(False).to_numpy(), 1.0, -1.0)
+    group, strike = group[rows], strike[rows]
+    payoff = sign * (level[rows] - strike)
+    gain = payoff - discount[group] * sign * (forward[group] - strike)
+    clear, over = (payoff > 0) & (gain > 3e-4 * strike), price[rows] - payoff
+    held, sunk = (
+        np.bincount(group[clear & test], minlength=len(root))
+        for test in (np.abs(over) < 0.15 * gain, over < -0.5 * gain)
+    )
+    shown = (held >= 3) & (held > 4 * sunk)
+    count, total, against = (
+        np.bincount(root, values) for values in (shown, held * shown, sunk >= 2)
+    )
+    return (count > against) & (total >= 8)
+
+
+def decide(
+    quotes: pl.DataFrame, group: Array, expiries: pl.DataFrame, market: Array
+) -> tuple[Array, Array]:
+    """For each expiry: whether it is American, and whether that may be on a future.
+
+    `expiries` has the European fit, and an `exercise` that is null where it is still open.
+    """
+    root = numbered(expiries.select("underlying", "root")).to_numpy()
+    american = (expiries["exercise"] == "american").fill_null(False).to_numpy()
+    bent, undecided = (
+        np.abs(_bends(expiries, root))[root] > 1,
+        expiries["exercise"].is_null().to_numpy(),
+    )
+    pinned = np.zeros(len(root), bool)
+    if (undecided & ~bent).any():
+        today = (pl.col("forward") * pl.col("discount")).fill_nan(None)
+        nearest = expiries.with_columns(market=market).select(
+            pl.when((pl.col("years") > 0) & today.is_not_null())
+            .then(pl.col("years"))
+            .alias("years"),
+            "market",
+            "spot",
+            today=today,
+        )
+        first = nearest.sort("years", nulls_last=True).unique("market", keep="first").sort("market")
+        spot = first.select(
+            pl.when(pl.col("years") < 0.1)
+            .then("today")
+            .otherwise(pl.col("spot").fill_null(pl.col("today")))
+        )
+        for level in spot.to_series().to_numpy()[market], expiries["forward"].to_numpy():
+            pinned |= _pinned(quotes, group, expiries, level, root)[root]
+    paying = np.full(len(root), "cash_dividends" in quotes.columns)
+    for rows, said in (
+        (bent, "american{}, since early exercise bends put-call parity"),
+        (~bent & pinned, "american{}, since deep options sit at their exercise value"),
+        (~bent & ~pinned, "european{}, since nothing shows early exercise"),
+    ):
+        if (rows & undecided).any():
+            roots = (
+                expiries["root"].filter(rows & undecided).drop_nulls().unique(maintain_order=True)
+            )
+            note(f"exercise is {said.format(for_roots(roots))} {_CHANGE}")
+    american = american | (undecided & (bent | pinned))
+    if (paying & ~american).any():
+        note("--cash-dividend is not used for European options, whose forward includes it")
+    return american, ~bent & ~paying
