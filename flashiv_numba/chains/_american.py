@@ -53,7 +53,7 @@ def _borrowed(
     return found._replace(forward=np.where(lacking, carried, found.forward), rate=rate), borrowed
 
 
-def _tell(given: Expiries, found: pl.DataFrame) -> None:
+def _tell(given: Expiries, found: pl.DataFrame, in_cash: bool) -> None:
     spot, future, doubt = (found[name].to_numpy() for name in ("spot", "future", "rate_doubt"))
     if future.any():
         note("the underlying is taken to be each expiry's future (--spot changes that)")
@@ -68,6 +68,9 @@ def _tell(given: Expiries, found: pl.DataFrame) -> None:
             )
             more = f", and likewise in {markets - 1:,} more market(s)" * (markets > 1)
             note(f"{start} is {spot[first]:.6g}, from the nearest expiries{more}")
+    paying = found["dividend_yield"].to_numpy() * given.years > 0.005
+    if (paying & ~future & np.isnan(given.dividend_yield)).any() and not in_cash:
+        note("if the yield is paid in cash, vols are a little high: --cash-dividend mends that")
     if (doubt > 0.015).any():
         note("there are too few pairs to imply a rate, so it stays near 3 %: give --rate")
     if count := found["borrowed"].sum():
@@ -92,5 +95,5 @@ def imply_carry(
             more = {"dividend_yield": yields, "future": future, "borrowed": borrowed, "place": rows}
             parts.append(pl.DataFrame(found._asdict() | more))
     whole = pl.concat(parts).sort("place")
-    _tell(given, whole)
+    _tell(given, whole, "cash_dividends" in expiries.columns)
     return whole.fill_nan(None)

@@ -1,6 +1,6 @@
 """The carry at which American calls and puts near the money agree on the volatility.
 
-At each strike, the option out of the money gives a volatility, and the model's price for its twin
+At each strike, the cheaper option gives a volatility, and the model's price for its twin
 is set against the twin's quote. Gauss-Newton steps move each expiry's forward and the market's
 curve of rates to close those gaps. An error in price over the spread is one in volatility weighted
 by vega over the spread, and it still exists for a quote at its exercise value.
@@ -17,7 +17,7 @@ from ._parity import Pairs, trust_in
 from ._stock import Schedule, forward_of, growth_of, paid_by
 
 Array = Any
-_STEPS, _FRESH_SLOPES = 5, 2
+_MOST_STEPS = 12
 
 
 class Expiries(NamedTuple):
@@ -51,7 +51,10 @@ class _Fit:
 
     def __init__(self, given: Expiries, pairs: Pairs, future: Array, schedule: Schedule) -> None:
         self.given, self.future, self.schedule = given, future, schedule
-        self.forward = np.where(np.isnan(given.forward), given.start, given.forward)
+        start = np.where(
+            np.isnan(given.start), median(pairs.strike + pairs.call - pairs.put)[:, 0], given.start
+        )
+        self.forward = np.where(np.isnan(given.forward), start, given.forward)
         self.rate = np.where(np.isnan(given.rate), USUAL_RATE, given.rate)
         self.straddle = median(np.where(np.isnan(pairs.strike), np.nan, pairs.call + pairs.put))[
             :, 0
@@ -59,8 +62,8 @@ class _Fit:
         self.width = np.clip(self.straddle / self.forward, 1e-4, 1.0)  # about one deviation
         self.used = np.isfinite(pairs.strike) & np.isfinite(self.forward)[:, None]
         self.at, self.strike = np.nonzero(self.used)[0], pairs.strike[self.used]
-        self.is_call = self.strike >= self.forward[self.at]
         call, put = pairs.call[self.used], pairs.put[self.used]
+        self.is_call = call < put
         self.outer, self.inner = (
             np.where(self.is_call, call, put),
             np.where(self.is_call, put, call),
@@ -107,6 +110,7 @@ class _Fit:
         """How fast each gap closes with ln F, and with the rate."""
         df, dr = 0.02 * self.width, np.clip(0.002 / self.given.years, 0.002, 0.02)
         by_forward = (gaps - self._gaps(self.forward * np.exp(df), self.rate)) / df[:, None]
+        by_forward[np.abs(by_forward) < 0.02 * self.forward[:, None]] = np.nan  # exercised
         if np.isfinite(self.given.rate).all():
             return by_forward, 0.0 * gaps
         return by_forward, (gaps - self._gaps(self.forward, self.rate + dr)) / dr[:, None]
@@ -114,7 +118,7 @@ class _Fit:
     def _step(self, gaps: Array, by_forward: Array, by_rate: Array, tied: Array) -> None:
         """A `tied` expiry has its yield given, so its forward follows the rate."""
         given, open_rate = self.given, np.isnan(self.given.rate)
-        weight, self.noise = self._weights(gaps + 0.0 * by_rate, by_forward)
+        weight, self.noise = self._weights(gaps + 0.0 * by_rate * by_forward, by_forward)
         f, r, e = map(np.nan_to_num, (by_forward, by_rate, gaps))
         r = r + f * (given.years * tied)[:, None]
         products = (f, f), (f, r), (f, e), (r, r), (r, e)
@@ -136,14 +140,20 @@ class _Fit:
         """The first step leaves every forward free, and so finds the spot."""
         given = self.given
         tied = np.isnan(given.forward) & np.isfinite(given.dividend_yield) & ~self.future
-        for step in range(_STEPS):
-            gaps = self._gaps(self.forward, self.rate)
-            if step < _FRESH_SLOPES:
+        moved = 1.0  # in deviations, for all but the slowest few expiries
+        for step in range(_MOST_STEPS):
+            if step > 1 and moved < 1e-3:
+                break
+            gaps, before = self._gaps(self.forward, self.rate), (self.forward, self.rate)
+            if moved > 0.05 or (step == 1 and tied.any()):
                 slopes = self._slopes(gaps)
             self._step(gaps, *slopes, tied & (step > 0))
             growth = self.rate - given.dividend_yield
             carried = forward_of(self.spot, growth, given.years, self.schedule)
             self.forward = np.where(tied & np.isfinite(self.forward), carried, self.forward)
+            moves = np.abs(np.log(self.forward / before[0])) / self.width
+            moves += np.abs(self.rate - before[1]) * given.years
+            moved = float(np.quantile(np.nan_to_num(moves), 0.98, method="higher"))
         spot = np.where(self.future, self.forward, self.spot)
         return Carry(spot, self.forward, self.rate, self.doubt, np.log(self.noise))
 

@@ -58,7 +58,7 @@ LAWS = {
         f"or if the file's vols are wrong, --column iv={NO_COLUMN}",
         "date expiry expiry_unit date_order price columns spot forward",
     ),
-    "line": Law("the pairs do not agree on one forward", "", ""),
+    "line": Law("the prices do not belong to one smile", "", ""),
     "wings": Law("the options near the money have no price", "", ""),
 }
 
@@ -104,7 +104,7 @@ def _other_units(reader: Reader, given: Options, first: Reading) -> Iterator[Att
     small, large = (1e-3, 1e-2, 1e-1, 1e-4), (10, 100, 1000)
     yield from _reread(reader, given, "with prices in coin", price_unit="coin")
     for name, factors in ("strike", small), ("price", small), ("strike", large), ("price", large):
-        for factor in factors if getattr(given, f"{name}_scale") is None else ():
+        for factor in () if given.strike_scale or given.price_scale else factors:
             quotes = scaled(first.quotes, *((factor, None) if name == "strike" else (None, factor)))
             how = f"with each {name} times {factor:g} (--{name}-scale {factor:g})"
             yield _attempt(first._replace(quotes=quotes), how)
@@ -230,8 +230,9 @@ def _where(attempt: Attempt, name: str) -> str:
 
 def _report(attempt: Attempt) -> None:
     for name, verdict in attempt.found.verdicts.items():
-        # Conventions of time matter in the last days, and a thin expiry just has few prices.
-        if verdict.broken.any() and (name not in ("wings", "vols") or verdict.fails):
+        # Thin expiries, conventions of time and stale trades break these here and there.
+        excused = name in ("wings", "vols") or (name == "line" and attempt.reading.price == "last")
+        if verdict.fails or (verdict.broken.any() and not excused):
             warn(_where(attempt, name))
 
 

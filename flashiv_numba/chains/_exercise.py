@@ -14,15 +14,26 @@ _CHANGE = "(--exercise changes that)"
 
 
 def _bends(expiries: pl.DataFrame, root: Array) -> Array:
-    """For each root, the bend of parity in its later expiries, over what chance could give."""
-    table = expiries.select("years", "bend", root=pl.Series(root)).filter(
-        pl.col("bend").is_finite()
+    """For each expiry, whether its root's parity is bent or too steep, beyond chance.
+
+    In real European chains these scores scatter about twice as widely as their standard errors.
+    """
+
+    def beyond_chance(name: str) -> pl.Expr:
+        scores = pl.col(name).filter(pl.col("years") >= pl.col("years").median())
+        return scores.median() / (2.5 + 4 / scores.count())
+
+    bend = pl.col("bend")
+    table = expiries.select("years", "bend", "steep", root=pl.Series(root))
+    table = table.filter(pl.any_horizontal(pl.col("bend", "steep").is_finite()))
+    found = table.group_by("root").agg(
+        bent=(beyond_chance("bend").abs() > 1)
+        | ((bend.abs() > 7).sum() >= (bend.count() / 3).clip(2)),
+        steep=beyond_chance("steep") > 1,
     )
-    later = table.filter(pl.col("years") >= pl.col("years").median().over("root"))
-    found = later.group_by("root").agg(pl.col("bend").median() / (2.5 + 4 / pl.len()))
-    bends = np.zeros(root.max() + 1)
-    bends[found["root"].to_numpy()] = found["bend"].to_numpy()
-    return bends
+    flags = np.zeros(root.max() + 1, bool)
+    flags[found["root"].to_numpy()] = (found["bent"] | found["steep"]).fill_null(False).to_numpy()
+    return flags[root]
 
 
 def _pinned(
@@ -58,10 +69,7 @@ def decide(
     """
     root = numbered(expiries.select("underlying", "root")).to_numpy()
     american = (expiries["exercise"] == "american").fill_null(False).to_numpy()
-    bent, undecided = (
-        np.abs(_bends(expiries, root))[root] > 1,
-        expiries["exercise"].is_null().to_numpy(),
-    )
+    bent, undecided = _bends(expiries, root), expiries["exercise"].is_null().to_numpy()
     pinned = np.zeros(len(root), bool)
     if (undecided & ~bent).any():
         today = (pl.col("forward") * pl.col("discount")).fill_nan(None)

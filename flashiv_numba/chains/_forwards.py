@@ -32,8 +32,8 @@ _ADDED = (
 )  # these go last, so that the rest keep their places
 
 
-def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> tuple[pl.DataFrame, int]:
-    """Each expiry's fit, or nulls; and how many fits made no sense."""
+def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> pl.DataFrame:
+    """Each expiry's fit, or nulls. Stale pairs are struck out of `near`."""
     years, known, spot = (expiries[name].to_numpy() for name in ("years", "discount", "spot"))
     count = np.isfinite(near.strike).sum(1)
     fits, paired = (
@@ -49,20 +49,21 @@ def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> tuple[pl.DataFr
             & (found.discount > 0.05)
             & (found.discount < 1.1 + 0.1 * years[part])
         )
-        fits[:, part] = np.where(sound, found, np.nan)
+        fits[:3, part], fits[3:, part] = np.where(sound, found[:3], np.nan), found[3:]
 
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
         list(pool.map(fit, range(0, len(paired), _BATCH)))
-    senseless = int(np.isnan(fits[0, paired]).sum())
+    senseless = np.isnan(fits[0]) & (count > 0) & (years > 0)
     # A few pairs, all far out, that put the forward far from the spot are stale.
     balance = np.fmax.reduce(np.minimum(near.call, near.put) / np.maximum(near.call, near.put), 1)
     stale = (count < 6) & (balance < 0.05) & (np.abs(np.log(fits[0] / spot)) > 0.02 + 0.1 * years)
     if stale.any():
         note(f"{stale.sum():,} expiry(ies) have only stale pairs, far out, which are not used")
-        fits[:, stale] = np.nan
+        for matrix in fits.T, *near:
+            matrix[stale] = np.nan
     lone = (count == 1) & np.isnan(known) & (years > 0) & ~stale
     table = pl.DataFrame(fits, _parity.Fit._fields, orient="col").fill_nan(None)
-    return table.with_columns(lone=lone), senseless
+    return table.with_columns(lone=lone, senseless=senseless)
 
 
 def _european(quotes: pl.DataFrame, fitted: pl.DataFrame) -> pl.DataFrame:
@@ -104,7 +105,7 @@ def _american(
         .then(GIVEN)
         .when("borrowed")
         .then(BORROWED)
-        .when(start.is_not_null() & expiries["dividend_yield"].is_null())
+        .when(pl.Series(np.isfinite(near.strike).any(1)) & expiries["dividend_yield"].is_null())
         .then(IMPLIED)
         .when(pl.col("forward").is_not_null())
         .then(CARRIED)
@@ -159,19 +160,19 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
         If no live option can have a forward.
     """
     years, forward = pl.col("years"), pl.col("forward")
-    if "exercise" not in quotes.columns:
-        quotes = quotes.with_columns(exercise=pl.lit(None, STYLES))
+    stated = pl.col("exercise") if "exercise" in quotes.columns else pl.lit(None)
+    quotes = quotes.with_columns(exercise=stated.cast(STYLES))
     quotes = quotes.with_columns(pl.col("discount").fill_null((-pl.col("rate") * years).exp()))
     group, pairs, clock = snapshots(quotes)
     expiries = quotes[first_rows(group)]
     near = _parity.near_the_money(pairs, expiries.height)
-    fitted, senseless = _from_parity(expiries, near)
+    fitted = _from_parity(expiries, near)
     result = _european(quotes, fitted.select("forward", "discount", "bent")[group])
 
     market = numbered(expiries.select("underlying", "root", clock)).to_numpy()
     early = np.zeros(expiries.height, bool)
     if not (expiries["exercise"] == "european").fill_null(False).all():
-        tried = _european(expiries, fitted).with_columns(fitted["bend"])
+        tried = _european(expiries, fitted).with_columns(fitted["bend"], fitted["steep"])
         early, may_be_future = decide(quotes, group.to_numpy(), tried, market)
     styles = pl.Series(STYLES.categories, dtype=STYLES).gather(early.astype(int))
     result = result.with_columns(exercise=styles.gather(group))
@@ -195,7 +196,7 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
             "(--rate changes that)"
         )
 
-    source = pl.col("forward_source")
+    source, senseless = pl.col("forward_source"), (fitted["senseless"].to_numpy() & ~early).sum()
     plain = result.select((source == CARRIED) & (years > 0) & quotes["dividend_yield"].is_null())
     _account_for(
         result, senseless, plain.to_series().any() and "cash_dividends" not in quotes.columns

@@ -40,6 +40,7 @@ class _Ladder:
 
     def __init__(self, group: Array, groups: int) -> None:
         bounds = np.searchsorted(group, np.arange(groups + 1, dtype=group.dtype))
+        self.count: Array
         self.start, self.count = bounds[:-1, None], np.diff(bounds)[:, None]
         steps, size = np.arange(_SAMPLE), np.minimum(self.count, _SAMPLE)
         self.places = np.where(
@@ -119,7 +120,7 @@ class Examination:
         if len(ours) == len(theirs) and (ours == theirs).all():
             mine = partner = np.arange(len(ours))
         else:
-            places = np.searchsorted(theirs, ours)
+            places: Array = np.searchsorted(theirs, ours)
             mine = np.flatnonzero(np.append(theirs, -1)[places] == ours)
             partner = places[mine]
         group, strike = calls.group[mine], calls.strikes[mine]
@@ -133,7 +134,7 @@ class Examination:
         ]
         slope = median(self._slopes)
         self._discount = np.where((pairs.count >= 4) & (slope > 0), slope, 1.0)
-        below = np.bincount(group[gap > 0], minlength=len(pairs.count))[:, None]
+        below: Array = np.bincount(group[gap > 0], minlength=len(pairs.count))[:, None]
         near = np.clip(below - 2, 0, np.maximum(pairs.count - 4, 0)) + np.arange(4)
         k, call, put = (pairs.sample(values, near) for values in (strike, call, put))
         self._implied, self._straddle = (
@@ -177,7 +178,11 @@ class Examination:
         return _verdict(judged, broken)
 
     def _slope(self) -> Verdict:
-        low, high = 0.8 * np.exp(-0.6 * self._years), 1.2 + 0.03 * self._years
+        """Early exercise can take it well past 1."""
+        low, high = (
+            0.8 * np.exp(-0.6 * self._years),
+            1.2 + 0.4 * np.minimum(self._years, 1.0) ** 0.5,
+        )
         count, slopes = _count(self._slopes == self._slopes), self._slopes
         outside = np.maximum(_count(slopes < low), _count(slopes > high))
         gross = np.maximum(_count(slopes < low / 3), _count(slopes > 3 * high))
@@ -227,10 +232,25 @@ class Examination:
         )
 
     def _line(self) -> Verdict:
-        """Pairs of two underlyings or two expiries do not lie on one line."""
+        """Pairs of two underlyings or two expiries lie on no one line, and their prices zigzag."""
         forwards = self._k + self._y * np.exp(0.03 * self._years)
         stray = np.abs(forwards / median(forwards) - 1) > 0.15 + 0.1 * self._years
-        return _verdict(self._pairs >= 6, _count(stray) >= 3)
+        jumps = np.zeros(len(stray))
+        for side, low, high in (
+            (self._calls, slice(-1), slice(1, None)),
+            (self._puts, slice(1, None), slice(-1)),
+        ):
+            at = np.flatnonzero(
+                side.prices[high] > 1.15 * side.prices[low] + 0.003 * side.strikes[low]
+            )
+            jumps += np.bincount(
+                side.group[at[side.group[at] == side.group[at + 1]]], minlength=len(jumps)
+            )
+        rows = (self._calls.count + self._puts.count)[:, 0]
+        broken = ((self._pairs >= 6) & (_count(stray) >= 3)) | (
+            (jumps >= 5) & (jumps > 0.15 * rows)
+        )
+        return _verdict(rows >= 12, broken)
 
     def _wings(self) -> Verdict:
         """Most options have no price, and none near the money has."""

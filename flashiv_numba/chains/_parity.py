@@ -16,6 +16,7 @@ Matrix = Any
 _MOST_PAIRS, _FEWEST_PAIRS = 40, 8
 _NEAR = 1.5  # straddles from the forward, which is about 1.2 standard deviations
 _PRIOR_RATE = 0.1  # how far a rate may be from zero: this steadies D when the strikes cannot
+_LOWEST_RATE = -0.01
 _PREMIUM_POWER = 4 / 3  # close to how a binomial tree's early-exercise premium follows the put
 
 
@@ -94,6 +95,7 @@ class Fit(NamedTuple):
     discount: Matrix
     bent: Matrix  # whether early exercise was allowed for
     bend: Matrix  # in standard errors: over 0 if puts are exercised early, and under 0 if calls are
+    steep: Matrix  # in standard errors: by how much the slope passes any discount factor
 
 
 def fit(pairs: Pairs, years: Matrix, known: Matrix) -> Fit:
@@ -122,7 +124,7 @@ def fit(pairs: Pairs, years: Matrix, known: Matrix) -> Fit:
             few = np.count_nonzero(weight, axis=1, keepdims=True) < 4
             noise = np.where(few, np.fmax(noise, median(spread) / centre / 4), noise)
             firmness = np.where(free, (noise / (_PRIOR_RATE * np.maximum(years, 1e-6))) ** 2, 1e12)
-            straight, _ = _solve(line, y, weight, prior, firmness)
+            straight, doubt = _solve(line, y, weight, prior, firmness)
             residual = np.where(used > 0, y - straight[:, :1] + straight[:, 1:] * k, np.nan)
         premium = -(put**_PREMIUM_POWER)
         bent, variance = _solve([*line, premium], y, weight, prior, firmness)
@@ -130,6 +132,9 @@ def fit(pairs: Pairs, years: Matrix, known: Matrix) -> Fit:
         count = np.count_nonzero(weight, axis=1)
         scatter = np.maximum((weight * left**2).sum(1) / np.maximum(count - 3, 1), 1e-20)
         bend = np.where(count >= 7, bent[:, 2] / np.sqrt(scatter * variance[:, 2]), np.nan)
+        error = np.sqrt(np.nansum(weight * residual**2, 1) / (count - 2) * doubt[:, 1] + 1e-12)
+        steep = (straight[:, 1] - np.exp(-_LOWEST_RATE * years[:, 0])) / error
+        steep = np.where(free[:, 0] & (count >= 5), steep, np.nan)
         american = (bend > 5) & (np.log(bent[:, 1]) > -0.25 * years[:, 0])
         level, discount = np.where(american[:, None], bent[:, :2], straight).T
-        return Fit(centre[:, 0] * (1 + level / discount), discount, american, bend)
+        return Fit(centre[:, 0] * (1 + level / discount), discount, american, bend, steep)

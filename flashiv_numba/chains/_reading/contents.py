@@ -46,7 +46,8 @@ def _one(header: str, sample: list[str]) -> Header | None:
     if not sample:
         return None if field in ("kind", "symbol") else found
     numeric, few = _most(looks_numeric, sample), list(dict.fromkeys(sample))
-    if not numeric and _most(style_of, few) and (field or _most(lambda cell: len(cell) > 1, few)):
+    named = field in ("style", "strike", "kind") or _most(lambda cell: len(cell) > 1, few)
+    if not numeric and named and _most(style_of, few):
         return Header("style", 0, "", "")
     if not numeric and field in ("", "symbol", "underlying", "root", "price"):
         if any(map(str.isdigit, "".join(sample[:40]) + sample[-1])):
@@ -83,6 +84,18 @@ def _names_contracts(names: list[str], strikes: list[list[str]]) -> bool:
 
 def by_content(headers: list[str], samples: list[list[str]]) -> dict[int, Header]:
     """The meaning of each column that has one. An empty cell in `samples` says nothing."""
+    struck = [
+        cells
+        for h, cells in zip(headers, samples, strict=True)
+        if (m := meaning(h)) and m.field == "strike"
+    ]
+    if (
+        len(struck) == 1
+        and len(struck[0]) > 99
+        and not re.search("[1-9a-zA-Z]", "".join(struck[0]))
+    ):
+        # Futures fill the top of the file, so only the headers say anything of the options.
+        return {n: known for n, header in enumerate(headers) if (known := meaning(header))}
     meant = (
         _one(header, list(filter(None, cells)))
         for header, cells in zip(headers, samples, strict=True)

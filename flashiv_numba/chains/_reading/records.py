@@ -11,6 +11,7 @@ from typing import Any
 
 from .dates import parse_moment
 from .headers import meaning, words
+from .symbols import kind_of
 from .synonyms import PRICES, SIDES
 
 Record = dict[str, Any]
@@ -134,7 +135,9 @@ def _for_children(own: Record, around: Record) -> Record:
 
 def _merged(inner: Record, outer: Record) -> Record:
     known = {_field(name) for name, value in inner.items() if value is not None}
-    known -= {"underlying", "kind"}  # a symbol or a type may turn out to be something else
+    known.discard("underlying")  # a symbol may turn out to be the contract's
+    if not any(_field(name) == "kind" and kind_of(str(value)) for name, value in inner.items()):
+        known.discard("kind")
     added = {name: value for name, value in outer.items() if _field(name) not in known}
     return inner | {f"{name} (outer)" if name in inner else name: v for name, v in added.items()}
 

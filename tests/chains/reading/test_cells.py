@@ -88,8 +88,8 @@ def test_flags_settle_ambiguity():
 def test_a_total_of_the_strikes_is_no_option(root):
     rows = f"root,strike,kind,price\n{root},90,c,12\n{root},100,c,4\nTotal,190,,16"
     wide = f"root,strike,call,put\n{root},90,12,2\n{root},100,4,4\n\nTotal,190,16,6"
-    for text, strikes in (rows, [90, 100]), (wide, [90, 90, 100, 100]):
-        assert chains.read(io.StringIO(text), expiry="30d")["strike"].to_list() == strikes
+    for data, strikes in (rows, [90, 100]), (wide, [90, 90, 100, 100]):
+        assert chains.read(io.StringIO(data), expiry="30d")["strike"].to_list() == strikes
 
 
 def test_strikes_in_another_unit_are_named():

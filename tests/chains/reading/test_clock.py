@@ -78,7 +78,8 @@ def test_an_expiry_with_no_year_takes_the_line_above():
 def test_zones_east_of_greenwich(zone):
     data = "symbol,date,mark,forward\nBTC-6JAN26-90000-C,2026-01-05 15:30 {},900,90000\n"
     assert read(data.format(zone))["years"][0] * 8760 == pytest.approx(24.5)
-    titled = f"As of 2026-01-05 15:30 {zone.replace('Asia/Shanghai', 'HKT')}\nsymbol,mark,forward\nBTC-6JAN26-90000-C,900,90000"
+    short = zone.replace("Asia/Shanghai", "HKT")
+    titled = f"As of 2026-01-05 15:30 {short}\nsymbol,mark,forward\nBTC-6JAN26-90000-C,900,90000"
     assert read(titled)["years"][0] * 8760 == pytest.approx(24.5)
     flagged = read(HEAD + "2026-01-05T06:30Z,2026-01-05,100,c,3", timezone=zone)
     assert flagged["years"][0] * 8760 == pytest.approx(1.5)

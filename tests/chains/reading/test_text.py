@@ -100,9 +100,11 @@ def test_a_zip_of_one_table():
 def test_nul_bytes():
     data = text(long_form())
     check(read(data.replace("\n", "\0\n", 3) + "\0" * 512))
-    assert read(HEAD + "2026-01-05,2026-03-20,100,c,3\n2026-01-05,2026-03-20,105,c,1\x002")[
-        "price"
-    ].to_list() == [3, None]
+    assert read(
+        HEAD
+        + "2026-01-05,2026-03-20,95,c,5\n"
+        + "2026-01-05,2026-03-20,100,c,3\n2026-01-05,2026-03-20,105,c,1\x002"
+    )["price"].to_list() == [5, 3, None]
 
 
 @pytest.mark.parametrize(
