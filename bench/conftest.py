@@ -59,13 +59,15 @@ def race(benchmark: Any) -> Callable[..., dict[str, Any]]:
 
     def run(group: str, rivals: dict[str, Any], rows: int, seconds: float = 1.5) -> dict[str, Any]:
         answers = {name: function() for name, function in rivals.items()}
-        calls = {name: math.ceil(1e-3 / timeit.timeit(f, number=1)) for name, f in rivals.items()}
+        once = {name: timeit.timeit(function, number=1) for name, function in rivals.items()}
+        calls = {name: math.ceil(1e-3 / taken) for name, taken in once.items()}
         best, end, turns = dict.fromkeys(rivals, math.inf), time.perf_counter() + seconds, 0
         while time.perf_counter() < end or turns < 2:
             turns += 1
             for name, function in rivals.items():
+                # The first of a turn finds the caches full of its rival's data.
                 taken = min(
-                    timeit.repeat(function, number=calls[name], repeat=1 + (calls[name] > 1))
+                    timeit.repeat(function, number=calls[name], repeat=3 if once[name] < 0.1 else 1)
                 )
                 best[name] = min(best[name], taken * 1e9 / (calls[name] * rows))
         benchmark.group = group

@@ -196,16 +196,16 @@ def revise_gradient(
     rate: int,
     dividend_yield: int,
     vol: int,
-    vega: int,
-    delta: int,
-    by_strike: int,
-    by_expiry: int,
-    rho: int,
-    by_yield: int,
+    g0: int,
+    g1: int,
+    g2: int,
+    g3: int,
+    g4: int,
+    g5: int,
 ) -> None:
     """The derivatives in each argument. Ex-dates stay where they are when the expiry moves."""
-    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), delta)
-    targets = delta, by_strike, by_expiry, 0, rho, by_yield, vega
+    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), g1)
+    targets = g1, g2, g3, 0, g4, g5, g0
     for name in SPOT, STRIKE, EXPIRY, RATE, YIELD, VOL:
         found = (
             field(sheet, DELTA)

@@ -11,7 +11,16 @@ import numba
 
 def _source_digest() -> str | None:
     """None in a frozen program, which has no source."""
-    folders = "_math", "_pricing", "_solvers", "_american", "_models", "_engine", "_calls"
+    folders: tuple[str, ...] = (
+        "_math",
+        "_pricing",
+        "_solvers",
+        "_american",
+        "_models",
+        "_engine",
+        "_calls",
+    )
+    folders += "_autodiff", "jax"
     package = Path(__file__).parents[1]
     sources = [path for name in folders for path in sorted((package / name).rglob("*.py"))]
     code = hashlib.sha256(b"".join(path.read_bytes() for path in sources))

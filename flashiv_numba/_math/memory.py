@@ -36,6 +36,7 @@ def _viewer(element: Any) -> Any:
 
 
 reals_at = _viewer(types.float64)
+singles_at = _viewer(types.float32)
 words_at = _viewer(types.int64)
 bytes_at = _viewer(types.uint8)
 

@@ -8,7 +8,7 @@ import numpy as np
 from .._american import inversion, sensitivities, sheet, valuation
 from .._engine.cache import compiled
 from .._engine.pipeline import LANES, Pipeline
-from .._math.jit import Stage, kernel
+from .._math.jit import Stage
 from .._math.memory import address
 from .._pricing import black, greeks
 from .european import Stages, on_spot, spot_inversion
@@ -17,19 +17,9 @@ from .model import Model, Row
 GRAIN, SLOW_GRAIN = 256, 16  # the second for cash dividends and for high precision
 _TERMS = "spot", "strike", "expiry", "kind", "rate", "dividend_yield"
 _GREEKS = (*greeks.NAMES, "rho")
-_GRADIENT = "vega", "delta", "by_strike", "by_expiry", "rho", "by_yield"
 
 
-@kernel
-def _european_gradient(
-    spot: float, strike: float, expiry: float, delta: float, theta: float, rho: float
-) -> tuple[float, float, float]:
-    return -rho / (strike * expiry), -theta, -expiry * spot * delta
-
-
-def _revised(
-    name: str, stages: Stages, revise: Any, first: str, gives: tuple[str, ...]
-) -> Pipeline:
+def revised(name: str, stages: Stages, revise: Any, first: str, gives: tuple[str, ...]) -> Pipeline:
     flow = " ".join(("rows settings", *_TERMS, first, *gives, "->", *gives))
     outputs = tuple(column for column in gives if column != "status")
     pipeline = on_spot(f"american.{name}", (*stages, Stage(revise, flow, whole=True)), outputs)
@@ -48,19 +38,13 @@ def _bounds(row: Row, settings: Any) -> tuple[float, float]:
     return function(cells.ravel(), np.array(settings.values))
 
 
-_IN_TERMS = Stage(
-    _european_gradient, "spot strike expiry delta theta rho -> by_strike by_expiry by_yield"
-)
 AMERICAN = Model(
     (
-        _revised(
+        revised(
             "implied_vol", spot_inversion("auto"), inversion.invert, "price", ("vol", "status")
         ),
-        _revised("price", black.PRICE, sensitivities.revise_price, "vol", ("price",)),
-        _revised("greeks", greeks.BSM, sensitivities.revise_greeks, "vol", _GREEKS),
-        _revised(
-            "gradient", (*greeks.BSM, _IN_TERMS), sensitivities.revise_gradient, "vol", _GRADIENT
-        ),
+        revised("price", black.PRICE, sensitivities.revise_price, "vol", ("price",)),
+        revised("greeks", greeks.BSM, sensitivities.revise_greeks, "vol", _GREEKS),
     ),
     _bounds,
     ("spot", "strike"),

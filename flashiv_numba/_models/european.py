@@ -21,7 +21,7 @@ _FINISH = Stage(finish, "v root status solved -> vol unsettled")
 _SUSPECT_EXPIRY = Stage(units.suspect_expiry, "expiry -> suspect", joined=True)
 
 
-def _on_forward(name: str, stages: Stages, outputs: tuple[str, ...], **more: float) -> Pipeline:
+def on_forward(name: str, stages: Stages, outputs: tuple[str, ...], **more: float) -> Pipeline:
     solves = outputs == ("vol",)
     inputs = "price" if solves else "vol", "forward", "strike", "expiry", "kind", "discount"
     aliases = {"black_strike": "strike", "underlying": "forward"}
@@ -57,7 +57,7 @@ def _quotes(method: str) -> Stages:
 def _black_inversion(method: str) -> Pipeline:
     screen = Stage(screening.screen_black, "price forward strike expiry kind discount -> status")
     stages = screen, _SUSPECT_EXPIRY, *_quotes(method)
-    return _on_forward(f"black.implied_vol.{method}", stages, ("vol",))
+    return on_forward(f"black.implied_vol.{method}", stages, ("vol",))
 
 
 def spot_inversion(method: str) -> Stages:
@@ -104,8 +104,8 @@ def _bsm_bounds(row: Row, settings: Any) -> tuple[float, float]:
 BLACK = Model(
     (
         *map(_black_inversion, SOLVERS),
-        _on_forward("black.price", black.PRICE, ("price",)),
-        _on_forward("black.greeks", greeks.BLACK, greeks.NAMES),
+        on_forward("black.price", black.PRICE, ("price",)),
+        on_forward("black.greeks", greeks.BLACK, greeks.NAMES),
     ),
     _black_bounds,
     ("forward", "strike", "discount"),
@@ -122,9 +122,9 @@ BSM = Model(
 _NORMAL_INVERSION = bachelier_solver.STAGES[0], _SUSPECT_EXPIRY, *bachelier_solver.STAGES[1:]
 BACHELIER = Model(
     (
-        _on_forward("bachelier.implied_vol", _NORMAL_INVERSION, ("vol",), underlying=1.0),
-        _on_forward("bachelier.price", bachelier.PRICE, ("price",), underlying=1.0),
-        _on_forward("bachelier.greeks", greeks.BACHELIER, greeks.NAMES, underlying=1.0),
+        on_forward("bachelier.implied_vol", _NORMAL_INVERSION, ("vol",), underlying=1.0),
+        on_forward("bachelier.price", bachelier.PRICE, ("price",), underlying=1.0),
+        on_forward("bachelier.greeks", greeks.BACHELIER, greeks.NAMES, underlying=1.0),
     ),
     lambda row, settings: (_black_bounds(row, settings)[0], math.inf),
     ("discount",),

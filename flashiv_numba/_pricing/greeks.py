@@ -16,7 +16,7 @@ NAMES = ("delta", "gamma", "vega", "theta", "vanna", "volga")
 
 
 @kernel
-def _over(top: float, bottom: float) -> float:
+def over(top: float, bottom: float) -> float:
     """A quotient whose limit is 0 along top = 0."""
     return select(top == 0.0, 0.0, top / bottom)
 
@@ -32,18 +32,18 @@ def _black_distances(
     root: float,
 ) -> tuple[float, float, float]:
     """d1, d2 and d2/σ."""
-    h = _over(math.copysign(x, forward - black_strike + gap_tail), v)
-    return fma(v, 0.5, h), fma(v, -0.5, h), fma(root, -0.5, _over(h, abs(vol)))
+    h = over(math.copysign(x, forward - black_strike + gap_tail), v)
+    return fma(v, 0.5, h), fma(v, -0.5, h), fma(root, -0.5, over(h, abs(vol)))
 
 
 @kernel
 def _bachelier_distance(forward: float, black_strike: float, v: float) -> float:
-    return _over(forward - black_strike, v)
+    return over(forward - black_strike, v)
 
 
 @kernel
 def _bachelier_d_over_vol(d1: float, vol: float) -> float:
-    return _over(d1, abs(vol))
+    return over(d1, abs(vol))
 
 
 @kernel
@@ -64,9 +64,14 @@ def _far_ratio(d2: float) -> float:
 
 
 @kernel
-def _signed_cdf(d: float, kind: float, whole: float, tail: float) -> float:
+def signed_cdf(d: float, kind: float, whole: float, tail: float) -> float:
     """kind·whole·Φ(kind·d), from tail = whole·Φ(-|d|)."""
     return kind * fma(select(kind * d > 0.0, -1.0, 1.0), tail, select(kind * d > 0.0, whole, 0.0))
+
+
+@kernel
+def slope_in_v(density: float, lift: float, discount: float, underlying: float) -> float:
+    return discount * density * underlying * lift
 
 
 @kernel
@@ -82,8 +87,12 @@ def _first_order(
 ) -> tuple[float, float, float]:
     """delta, gamma and the price's derivative in v."""
     weighted = discount * density
-    delta = _signed_cdf(d1, kind, discount, weighted * ratio * lift)
-    return delta, _over(weighted / underlying, v) * lift, weighted * underlying * lift
+    delta = signed_cdf(d1, kind, discount, weighted * ratio * lift)
+    return (
+        delta,
+        over(weighted / underlying, v) * lift,
+        slope_in_v(density, lift, discount, underlying),
+    )
 
 
 @kernel
@@ -103,7 +112,7 @@ def _in_vol(
     vanna = select(underflowed, 0.0, -discount * density * d2_over_vol * lift)
     return (
         vega,
-        _over(-0.5 * slope * vol, root),
+        over(-0.5 * slope * vol, root),
         vanna,
         select(underflowed, 0.0, vega * d1 * d2_over_vol),
     )
@@ -131,8 +140,8 @@ def _with_carry(
     dividend_yield: float,
 ) -> tuple[float, float]:
     """theta and rho, which need both legs. F·φ(d1) = K·φ(d2) = `slope`."""
-    asset = _signed_cdf(d1, kind, forward, slope * ratio)
-    cash = _signed_cdf(d2, kind, black_strike, slope * far_ratio)
+    asset = signed_cdf(d1, kind, forward, slope * ratio)
+    cash = signed_cdf(d2, kind, black_strike, slope * far_ratio)
     return fma(dividend_yield, asset, fma(-rate, cash, theta)), expiry * cash
 
 
@@ -140,33 +149,42 @@ _DENSITY = (
     Stage(_density_scales, "d1 valid -> power scale lift"),
     Stage(scaled_density, "power scale -> density"),
 )
-_FROM_DENSITY = (
+FIRST_ORDER = (
     Stage(_near_ratio, "d1 -> ratio"),
     Stage(_first_order, "d1 ratio density lift kind discount underlying v -> delta gamma slope"),
-    Stage(
-        _in_vol,
-        "d1 d2_over_vol density lift slope discount vol root -> vega theta vanna volga",
-        joined=True,
-    ),
+)
+_IN_VOL = Stage(
+    _in_vol,
+    "d1 d2_over_vol density lift slope discount vol root -> vega theta vanna volga",
+    joined=True,
 )
 _DISTANCES = (
     *COORDINATES,
     Stage(_black_distances, "x forward black_strike gap_tail vol v root -> d1 d2 d2_over_vol"),
 )
-BLACK = (*_DISTANCES, *_DENSITY, *_FROM_DENSITY)
-BACHELIER = (
+FAR_RATIO = Stage(_far_ratio, "d2 -> far_ratio")
+
+# Each model as far as its density.
+BLACK_DENSITY = (*_DISTANCES, *_DENSITY)
+BACHELIER_DENSITY = (
     bachelier.PREPARE,
     Stage(_bachelier_distance, "forward black_strike v -> d1", joined=True),
     *_DENSITY,
     Stage(_bachelier_d_over_vol, "d1 vol -> d2_over_vol", joined=True),  # here the divider is idle
-    *_FROM_DENSITY,
 )
-BSM = (
+BSM_DENSITY = (
     *_DISTANCES,
     Stage(_yield_discount, "spot forward -> discount", joined=True),
     *_DENSITY,
-    *_FROM_DENSITY,
-    Stage(_far_ratio, "d2 -> far_ratio"),
+)
+
+BLACK = (*BLACK_DENSITY, *FIRST_ORDER, _IN_VOL)
+BACHELIER = (*BACHELIER_DENSITY, *FIRST_ORDER, _IN_VOL)
+BSM = (
+    *BSM_DENSITY,
+    *FIRST_ORDER,
+    _IN_VOL,
+    FAR_RATIO,
     Stage(
         _with_carry,
         "theta slope d1 d2 ratio far_ratio forward black_strike expiry kind rate dividend_yield"

@@ -1,0 +1,1 @@
+"""What the JAX and PyTorch modules share. Nothing here imports either."""
