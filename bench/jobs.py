@@ -57,7 +57,9 @@ def chain(source: str, target: str) -> dict[str, Any]:
     import polars as pl
 
     from datasets import example
-    from flashiv_numba import chains
+    from flashiv_numba import american, chains
+    from flashiv_numba.chains import _check
+    from flashiv_numba.chains._laws import Examination
 
     def invert(path: Any) -> Any:
         solved = chains.solve(chains.imply_forwards(chains.read(path)))
@@ -71,16 +73,30 @@ def chain(source: str, target: str) -> dict[str, Any]:
         result = function(*arguments)
         return time.perf_counter() - start, result
 
+    def examine(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        found = Examination(*arguments)
+        checks.append(time.perf_counter() - start)
+        return found
+
+    checks: list[float] = []
+    _check.Examination = examine
     invert(example.PATH)
+    if "american" in source:
+        american.implied_vol(
+            american.price(np.full(1000, 0.2), 1, 1, 1, False, 0.05), 1, 1, 1, False, 0.05
+        )
+    checks.clear()
     black.implied_vol(np.full(100_000, 0.1), 1, 1, 1, True)
     before = _peak_mb()
     ours, solved = seconds(invert, source)
     peak = _peak_mb() - before
-    read, table = seconds(pl.read_csv, source)
+    read, table = seconds(pl.read_ndjson if source.endswith("jsonl") else pl.read_csv, source)
     near = solved.filter(pl.col("status") == "OK", pl.col("iv").is_between("iv_bid", "iv_ask"))
     truth = example.smile(np.log(near["strike"] / near["forward"]), near["years"].to_numpy())
     return {
         "seconds": ours,
+        "checks": sum(checks),
         "mb": peak,
         "read": read,
         "echo": seconds(table.write_csv, target)[0],

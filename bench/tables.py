@@ -93,6 +93,10 @@ def american_verbs() -> str:
     return _table(["Book", "µs a quote, at", *(f"{size:,}" for size in sizes)], rows)
 
 
+def gradients() -> str:
+    return _ratios(targets.gradients())
+
+
 def scale() -> str:
     return _ratios(targets.scale())
 
@@ -238,8 +242,16 @@ def dask() -> str:
 
 
 def chain() -> str:
-    fields = "seconds", "mb", "read", "write", "echo"
-    rows = ([n, *(least("chain", str(n), f) for f in fields)] for n in (10**6, 3 * 10**6, 10**7))
-    return _table(
-        ["Rows", "Seconds", "Peak MB", "Polars: read, s", "write our result", "write it back"], rows
+    fields = "seconds", "mb", "read", "write"
+    cases = {
+        "European, CSV": ("chain", (1, 3, 10)),
+        "European, JSON Lines": ("lines chain", (1, 10)),
+        "American, CSV": ("american chain", (1, 3)),
+    }
+    rows = (
+        [title, n, *(least(group, str(n * 10**6), field) for field in fields)]
+        for title, (group, sizes) in cases.items()
+        for n in sizes
     )
+    header = ["File", "Million rows", "Seconds", "Peak MB", "Polars: read, s", "write our result"]
+    return _table(header, rows)

@@ -1,5 +1,6 @@
 """Each speed and memory target, as a ratio of measurements from one run."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -98,6 +99,14 @@ def american_errors() -> Iterator[Target]:
             yield Target(f"{book}, {precision}, {name}", error, bound, False, "")
 
 
+def gradients() -> Iterator[Target]:
+    for name, title in ("torch", "PyTorch"), ("jax", "JAX"):
+        for rows, gain, cost in (50_000, 10, 3), (200, 1, math.inf):
+            group, case = f"in_{name} {rows}", f"{title}, {rows:,} quotes: "
+            yield _raced(case + "`fast-vollib` / ours", group, "peer", "ours", gain)
+            yield _raced(case + "ours / our NumPy value alone", group, "ours", "numpy", cost, False)
+
+
 def scale() -> Iterator[Target]:
     def per_row(group: str, rows: int, field: str = "seconds") -> float:
         return least(group, str(rows), field) * 1e9 / rows
@@ -113,8 +122,13 @@ def scale() -> Iterator[Target]:
     yield _ratio(case + "our result", ours, read + write, 3, False)
     yield _ratio(case + "it back", ours, read + echo, 3, False)
     yield _cost("the same, as whole processes", "chain command", "ours", "Polars", 3)
+    checks = per_row("chain", 10**6, "checks")
+    yield _ratio("its checks / the rest of its time", checks, ours - checks, 0.1, False)
+    for size, title, bound in ("small", "2,000 rows", 1.5), ("large", "a million rows", 10):
+        case = f"an American chain / with `--exercise european`, {title}, as whole processes"
+        yield _raced(case, f"{size} american command", "auto", "european", bound, False)
 
 
 def everything() -> Iterator[Target]:
-    for group in calls, speed, american, american_errors, scale:
+    for group in calls, speed, american, american_errors, gradients, scale:
         yield from group()

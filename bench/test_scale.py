@@ -4,8 +4,10 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from bench.inputs import write_chain
@@ -64,10 +66,11 @@ def test_dask(job, rows, chunk):
 def chain_file(tmp_path_factory):
     folder = tmp_path_factory.mktemp("chains")
 
-    def path(rows):
-        if not (folder / f"{rows}.csv").exists():
-            write_chain(folder / f"{rows}.csv", rows)
-        return folder / f"{rows}.csv", folder / "out.csv"
+    def path(rows, sort="european"):
+        source = folder / f"{sort}{rows}.{'jsonl' if sort == 'lines' else 'csv'}"
+        if not source.exists():
+            write_chain(source, rows, early=sort == "american")
+        return source, folder / "out.csv"
 
     yield path
     for file in folder.iterdir():
@@ -77,6 +80,34 @@ def chain_file(tmp_path_factory):
 @pytest.mark.parametrize("rows", [1_000_000, 3_000_000, 10_000_000])
 def test_chain(job, chain_file, rows):
     assert job("chain", str(rows), rows, "chain", *chain_file(rows)) < 2e-4
+
+
+@pytest.mark.parametrize(
+    ("sort", "rows"),
+    [("american", 10**6), ("american", 3 * 10**6), ("lines", 10**6), ("lines", 10**7)],
+)
+def test_other_chains(job, chain_file, lap, sort, rows):
+    if lap:
+        pytest.skip("timed once")
+    assert job(f"{sort} chain", str(rows), rows, "chain", *chain_file(rows, sort)) < 3e-4
+
+
+@pytest.mark.parametrize("size", ["small", "large"])
+def test_american_command(race, chain_file, size):
+    """The small file is a real one, if it is at hand."""
+    source, target = chain_file(2000 if size == "small" else 10**6, "american")
+    real = ROOT.parent / "shared" / "chains" / "yfinance_aapl_2025.csv"
+    source = real if size == "small" and real.exists() else source
+
+    def run(style):
+        python("-m", "flashiv_numba", "chain", source, "-o", target, "--exercise", style)
+        return pl.scan_csv(target).select("exercise").head(2000).collect().to_series().mode()[0]
+
+    rivals = {style: partial(run, style) for style in ("auto", "european")}
+    assert race(f"{size} american command", rivals, 1, 6) == {
+        "auto": "american",
+        "european": "european",
+    }
 
 
 @pytest.mark.parametrize("name", ["ours", "Polars"])

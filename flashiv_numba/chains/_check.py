@@ -153,6 +153,8 @@ def _mends(other: Attempt, first: Attempt, broken: list[str]) -> bool:
     before, after = first.found.verdicts, other.found.verdicts
     if any(LAWS[name].advice or name in broken for name in other.failures):
         return False
+    if "slope" in broken and not other.found.has_usual_discounts:
+        return False
     return all(
         after[name].broken.sum() <= before[name].broken.sum() / 4
         and (name in ("size", "gap") or after[name].judged.sum() >= before[name].judged.sum() / 2)

@@ -193,6 +193,14 @@ class Examination:
         broken = ((outside == count) & steady & (count > 1)) | (gross > 0.7 * count)
         return _verdict((self._pairs >= 3) & (count > 0) & (span > 0), broken)
 
+    @property
+    def has_usual_discounts(self) -> bool:
+        """A closer test of the slope, for a reading that is only a guess at the units."""
+        judged = self.verdicts["slope"].judged
+        slope, years = median(self._slopes[judged]), self._years[judged]
+        usual = (slope > 0.96 * np.exp(-0.15 * years)) & (slope < 1.04 + 0.15 * years)
+        return bool(usual.sum() >= judged.sum() / 2)
+
     def _size(self) -> Verdict:
         """Volatility indexes and commodities may have forwards far from their spot."""
         stated = np.where(np.isnan(self._given), self._spot, self._given)

@@ -83,7 +83,7 @@ def test_the_summary_and_the_legend_say_what_they_show(capfd):
     assert figure.axes[0].get_legend().get_texts()[0].get_text().endswith("(1074 d)")
 
 
-FACTORS = st.sampled_from([1e-3, 0.01, 0.1, 0.5, 2, 10, 100, 1000, 7.3, 1 / 500])
+FACTORS = st.sampled_from([1e-3, 0.01, 0.1, 0.5, 2, 10, 100, 1000, 7.3, 1 / 700])
 SPOILS = st.one_of(
     FACTORS.map(lambda factor: pl.col("strike") * factor),
     FACTORS.map(lambda factor: QUOTES * factor),

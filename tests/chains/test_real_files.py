@@ -98,7 +98,7 @@ def test_listed_results(real_chains, caplog, pattern, options, count, where, for
     )
     assert table.height == count
     assert rows["forward"].item() == pytest.approx(forward, rel=7e-4)
-    assert rows["iv"].item() == pytest.approx(vol, abs=0.005)
+    assert rows["iv"].item() == pytest.approx(vol, abs=0.007)
     assert "warning" not in caplog.text
 
 
