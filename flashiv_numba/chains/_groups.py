@@ -12,11 +12,8 @@ _BID, _ASK, _PRICE = pl.col("bid"), pl.col("ask"), pl.col("price")
 def numbered(keys: pl.DataFrame) -> pl.Series:
     """0, 1, 2 and so on for each distinct row of `keys`, in order of appearance."""
     varying = [column for column in keys if column.null_count() < len(column)]
-    starts = pl.repeat(False, keys.height, eager=True).scatter(0, True) if keys.height else None
-    if starts is None:
-        return pl.Series("group", dtype=pl.UInt32)
-    for column in varying:
-        starts |= column.ne_missing(column.shift())
+    changes = (pl.col(column.name).ne_missing(pl.col(column.name).shift()) for column in varying)
+    starts = keys.select(pl.any_horizontal(pl.int_range(pl.len()) == 0, *changes)).to_series()
     heads = keys.filter(starts).with_row_index("group")  # far fewer than rows
     first = heads.select(pl.col("group").min().over(keys.columns).rank("dense") - 1).to_series()
     return first.gather(starts.cum_sum() - 1)
@@ -61,7 +58,9 @@ def snapshots(quotes: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame, pl.Expr]:
 
 def first_rows(group: pl.Series) -> np.ndarray:
     """The first row of each group, whose numbers are in order of appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(group.to_numpy().astype(int)), prepend=-1))
+    numbers = group.to_numpy()
+    starts = np.flatnonzero(np.append(len(numbers) > 0, numbers[1:] != numbers[:-1]))
+    return starts[np.diff(np.maximum.accumulate(numbers[starts].astype(int)), prepend=-1) > 0]
 
 
 def median(values: np.ndarray) -> np.ndarray:

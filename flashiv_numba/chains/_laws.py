@@ -68,7 +68,9 @@ class _Side(_Ladder):
     @property
     def keys(self) -> Array:
         """Ascending, and equal for one strike of one expiry: floats order as their bits do."""
-        return self.group.astype(np.int64) << 36 | self.strikes.view(np.int64) >> 27
+        keys = self.strikes.view(np.int64) >> 27
+        keys |= np.repeat(np.arange(len(self.count)) << 36, self.count[:, 0])
+        return keys
 
 
 class Examination:
@@ -114,17 +116,16 @@ class Examination:
     def _pair(self) -> None:
         """Parity, C - P = D·(F - K): D from strikes far apart, and F from those at the money."""
         calls, puts = self._calls, self._puts
-        ours, theirs = calls.keys, puts.keys
-        mine: Array
-        partner: Array
-        if len(ours) == len(theirs) and (ours == theirs).all():
-            mine = partner = np.arange(len(ours))
-        else:
-            places: Array = np.searchsorted(theirs, ours)
-            mine = np.flatnonzero(np.append(theirs, -1)[places] == ours)
-            partner = places[mine]
-        group, strike = calls.group[mine], calls.strikes[mine]
-        call, put = calls.prices[mine], puts.prices[partner]
+        # Both lists of keys ascend, so a stable sort merges them, and sets each pair side by side.
+        keys = np.concatenate([calls.keys, puts.keys])
+        order = np.argsort(keys, kind="stable")
+        keys = keys.take(order)
+        at = np.flatnonzero(keys[1:] == keys[:-1])
+        mine, partner = order.take(at), order.take(at + 1) - len(calls.group)
+        if not (both := (mine < len(calls.group)) & (partner >= 0)).all():
+            mine, partner = mine[both], partner[both]
+        group, strike = calls.group.take(mine), calls.strikes.take(mine)
+        call, put = calls.prices.take(mine), puts.prices.take(partner)
         pairs, gap = _Ladder(group, self.expiries.height), call - put
         self._pairs, self._k, self._y = pairs.count[:, 0], pairs.sample(strike), pairs.sample(gap)
         across = np.minimum(np.arange(_SAMPLE) + np.minimum(pairs.count, _SAMPLE) // 2, _SAMPLE - 1)
