@@ -72,7 +72,7 @@ def _tell(given: Expiries, found: pl.DataFrame, in_cash: bool) -> None:
     if (paying & ~future & np.isnan(given.dividend_yield)).any() and not in_cash:
         note("if the yield is paid in cash, vols are a little high: --cash-dividend mends that")
     if (doubt > 0.015).any():
-        note("there are too few pairs to imply a rate, so it stays near 3 %: give --rate")
+        note("the pairs say too little of the rate, so it stays near 3 %: give --rate")
     if count := found["borrowed"].sum():
         note(f"{count:,} expiry(ies) have no pairs, and take the yield of their neighbours")
 

@@ -58,6 +58,11 @@ LAWS = {
         f"or if the file's vols are wrong, --column iv={NO_COLUMN}",
         "date expiry expiry_unit date_order price columns spot forward",
     ),
+    "dates": Law(
+        "each option has its own date, as if of its last trade",
+        "give the time of the quotes with --date, or name its column with --column date=HEADER",
+        "date columns",
+    ),
     "line": Law("the prices do not belong to one smile", "", ""),
     "wings": Law("the options near the money have no price", "", ""),
 }
@@ -180,6 +185,8 @@ def _mended(reader: Reader, given: Options, first: Attempt) -> list[Attempt]:
         ]
         if groups:
             return [min(groups, key=lambda attempt: attempt.found.expiries.height)]
+    if "dates" in broken:
+        return []
     others: list[Any] = []
     if {"slope", "size", "bounds"} & set(broken):
         others.append(_other_units(reader, given, reading))

@@ -29,7 +29,8 @@ def _bends(expiries: pl.DataFrame, root: Array) -> Array:
     found = table.group_by("root").agg(
         bent=(beyond_chance("bend").abs() > 1)
         | ((bend.abs() > 7).sum() >= (bend.count() / 3).clip(2)),
-        steep=beyond_chance("steep") > 1,
+        # Just after an ex-date, one expiry alone may be far too steep.
+        steep=(beyond_chance("steep") > 1) | (pl.col("steep").max() > 8),
     )
     flags = np.zeros(root.max() + 1, bool)
     flags[found["root"].to_numpy()] = (found["bent"] | found["steep"]).fill_null(False).to_numpy()

@@ -15,6 +15,7 @@ from ._messages import ChainError, note
 from ._reading.quotes import NO_FORWARD
 from ._reading.symbols import STYLES
 
+_FITTED = (*_parity.Fit._fields, "free_forward", "free_discount")  # free of any given rate
 _BATCH = 2000  # expiries fitted at a time
 _SOURCES = (
     "given",
@@ -35,21 +36,24 @@ _ADDED = (
 def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> pl.DataFrame:
     """Each expiry's fit, or nulls. Stale pairs are struck out of `near`."""
     years, known, spot = (expiries[name].to_numpy() for name in ("years", "discount", "spot"))
-    count = np.isfinite(near.strike).sum(1)
+    count, undecided = np.isfinite(near.strike).sum(1), expiries["exercise"].is_null().to_numpy()
     fits, paired = (
-        np.full((len(_parity.Fit._fields), len(years)), np.nan),
+        np.full((len(_FITTED), len(years)), np.nan),
         np.flatnonzero((count > 0) & (years > 0)),
     )
 
     def fit(start: int) -> None:
         part = paired[start : start + _BATCH]
-        found = _parity.fit(_parity.Pairs(*(m[part] for m in near)), years[part], known[part])
+        pairs = _parity.Pairs(*(matrix[part] for matrix in near))
+        found = free = _parity.fit(pairs, years[part], known[part])
+        if (np.isfinite(known) & undecided)[part].any():  # a wrong rate must not look like a bend
+            free = _parity.fit(pairs, years[part], np.full(len(part), np.nan))
         sound = (
             (found.forward > 0)
             & (found.discount > 0.05)
             & (found.discount < 1.1 + 0.1 * years[part])
         )
-        fits[:3, part], fits[3:, part] = np.where(sound, found[:3], np.nan), found[3:]
+        fits[:3, part], fits[3:, part] = np.where(sound, found[:3], np.nan), (*free[3:], *free[:2])
 
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
         list(pool.map(fit, range(0, len(paired), _BATCH)))
@@ -62,7 +66,7 @@ def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> pl.DataFrame:
         for matrix in fits.T, *near:
             matrix[stale] = np.nan
     lone = (count == 1) & np.isnan(known) & (years > 0) & ~stale
-    table = pl.DataFrame(fits, _parity.Fit._fields, orient="col").fill_nan(None)
+    table = pl.DataFrame(fits, _FITTED, orient="col").fill_nan(None)
     return table.with_columns(lone=lone, senseless=senseless)
 
 
@@ -173,6 +177,9 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
     early = np.zeros(expiries.height, bool)
     if not (expiries["exercise"] == "european").fill_null(False).all():
         tried = _european(expiries, fitted).with_columns(fitted["bend"], fitted["steep"])
+        tried = tried.with_columns(
+            fitted[f"free_{n}"].fill_null(tried[n]).alias(n) for n in ("forward", "discount")
+        )
         early, may_be_future = decide(quotes, group.to_numpy(), tried, market)
     styles = pl.Series(STYLES.categories, dtype=STYLES).gather(early.astype(int))
     result = result.with_columns(exercise=styles.gather(group))

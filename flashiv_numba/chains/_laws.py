@@ -109,6 +109,7 @@ class Examination:
                 "bounds": self._bounds(),
                 "gap": self._gap(),
                 "line": self._line(),
+                "dates": self._dates(),
                 "wings": self._wings(),
                 "vols": self._vols(),
             }
@@ -260,6 +261,23 @@ class Examination:
             (jumps >= 5) & (jumps > 0.15 * rows)
         )
         return _verdict(rows >= 12, broken)
+
+    def _dates(self) -> Verdict:
+        """Bids that are listed once each, on many days, carry the dates of their last trades."""
+        day, contract = pl.col("quote_time").dt.date(), ("root", "expiry")
+        rows = self._quotes.head(20_000).filter(pl.col("bid").is_not_null())
+        found = rows.group_by(contract).agg(
+            size=pl.len(),
+            days=day.n_unique(),
+            once=pl.struct("strike", "kind").n_unique() == pl.len(),
+        )
+        found = self.expiries.select(contract).join(
+            found, contract, "left", nulls_equal=True, maintain_order="left"
+        )
+        judged, broken = found.select(
+            pl.col("size") >= 12, (pl.col("days") >= 3) & pl.col("once")
+        ).fill_null(False)
+        return _verdict(judged.to_numpy(), broken.to_numpy())
 
     def _wings(self) -> Verdict:
         """Most options have no price, and none near the money has."""

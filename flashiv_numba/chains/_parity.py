@@ -134,7 +134,7 @@ def fit(pairs: Pairs, years: Matrix, known: Matrix) -> Fit:
         bend = np.where(count >= 7, bent[:, 2] / np.sqrt(scatter * variance[:, 2]), np.nan)
         error = np.sqrt(np.nansum(weight * residual**2, 1) / (count - 2) * doubt[:, 1] + 1e-12)
         steep = (straight[:, 1] - np.exp(-_LOWEST_RATE * years[:, 0])) / error
-        steep = np.where(free[:, 0] & (count >= 5), steep, np.nan)
+        steep = np.where(count >= 5, steep, np.nan)
         american = (bend > 5) & (np.log(bent[:, 1]) > -0.25 * years[:, 0])
         level, discount = np.where(american[:, None], bent[:, :2], straight).T
         return Fit(centre[:, 0] * (1 + level / discount), discount, american, bend, steep)

@@ -39,6 +39,7 @@ MARKETS = {
     "all three": ({"dividend": 0.1, "skew": 0.1, "dividend_yield": 0.08}, 0.2),
     "dividends of 1 % a year": ({"dividend": 0.25}, 0.3),
     "dividends of 2 % a year": ({"dividend": 0.5, "skew": 0.1}, 0.9),
+    "dividends of 4 % a year": ({"dividend": 1.0}, 2.1),
 }
 
 
@@ -198,3 +199,8 @@ def test_the_command_reads_its_own_output(tmp_path, capfd):
     np.testing.assert_allclose(again["iv"], first["iv"], atol=1e-4)
     assert main(["chain", str(tmp_path / "in.csv"), "--cash-dividend", "0.25=1"]) == 1
     assert "DATE=AMOUNT" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.04, 0.08])
+def test_a_wrong_rate_is_no_evidence(rate):
+    assert set(solved(example.quoted(example.chain()), rate=rate)[0]["exercise"]) == {"european"}

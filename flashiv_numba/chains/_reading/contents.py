@@ -1,7 +1,9 @@
 """Correct what a header seems to mean by the cells under it."""
 
+import datetime
 import re
 from collections.abc import Callable
+from typing import Any
 
 import polars as pl
 
@@ -11,6 +13,7 @@ from .numbers import looks_numeric
 from .symbols import kind_of, parse_symbols, style_of
 from .synonyms import OF_EXPIRY, OF_OTHER_DATES, OF_QUOTE_DATE
 
+_ONLY_NUMBERS = "price", "underlying_price", "spot", "forward", "rate", "dividend_yield", "discount"
 _GUESS = 99  # a rank behind every known name
 
 
@@ -58,8 +61,10 @@ def _one(header: str, sample: list[str]) -> Header | None:
             return Header("kind", _GUESS, "", "")
     if found is None:
         return _unnamed_dates(header, sample)
-    if field in ("symbol", "style") or (field in ("price", "underlying_price") and not numeric):
+    if field in ("symbol", "style") or (field in _ONLY_NUMBERS and not numeric):
         return None
+    if field == "time" and numeric and are_dates(sample):
+        return found._replace(field="date", rank=_GUESS)
     if field == "kind":
         # Futures may fill the top of a file.
         plain = "call" in header.casefold() or "opt" in header.casefold() or "cp" in words(header)
@@ -68,6 +73,25 @@ def _one(header: str, sample: list[str]) -> Header | None:
     if field == "underlying" and numeric and found.rank == 0:
         return found._replace(field="underlying_price", rank=_GUESS)
     return found
+
+
+def _predates_a_trade(
+    cells: list[str], headers: list[str], samples: list[list[str]], taken: Any
+) -> bool:
+    """Whether dates that might be those of the quotes are older than a last trade or close."""
+
+    def latest(column: list[str]) -> Any:
+        moments = (
+            parse_moment(cell) or parse_moment(cell, True) for cell in set(column) if len(cell) > 5
+        )
+        return max((moment.date() for moment in moments if moment), default=datetime.date.min)
+
+    return any(
+        n not in taken
+        and re.search(r"prev|last trade\b", " ".join(words(header)))
+        and (latest(samples[n]) - latest(cells)).days > 1
+        for n, header in enumerate(headers)
+    )
 
 
 def _names_contracts(names: list[str], strikes: list[list[str]]) -> bool:
@@ -101,6 +125,9 @@ def by_content(headers: list[str], samples: list[list[str]]) -> dict[int, Header
         for header, cells in zip(headers, samples, strict=True)
     )
     found = {n: header for n, header in enumerate(meant) if header}
+    for n in [n for n, header in found.items() if header[:2] == ("date", _GUESS)]:
+        if _predates_a_trade(samples[n], headers, samples, found):
+            del found[n]
     strikes = [samples[n] for n, header in found.items() if header.field == "strike"]
     for n, header in found.items():
         if header.field in ("underlying", "root") and _names_contracts(samples[n], strikes):

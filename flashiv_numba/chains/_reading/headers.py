@@ -16,7 +16,7 @@ _UNITS = {"days": "days", "day": "days", "dte": "days", "years": "years", "year"
 _UNITS |= {"yrs": "years", "percent": "percent", "pct": "percent", "tage": "days", "jours": "days"}
 _MARKED = _UNITS | dict.fromkeys(COINS, "coin") | dict.fromkeys(CURRENCIES, "cash")
 _DECORATIONS = {"best", "option", "options", "opt", "eod", "in", "the", "utc", "gmt", "et", "1545"}
-_DECORATIONS |= {"pts", *COINS, *CURRENCIES}
+_DECORATIONS |= {"top", "pts", *COINS, *CURRENCIES}
 _OTHER_QUANTITIES = {"size", "qty", "quantity", "amount", "volume", "vol", "iv"}
 _OTHER_QUANTITIES |= {"change", "chg", "time"}
 _AFFIXES = sorted((word for word in SIDES if len(word) > 2 or not word.isascii()), key=len)[::-1]

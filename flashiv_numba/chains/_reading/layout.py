@@ -176,7 +176,7 @@ def find_layout(sheets: list[Sheet], name: str | None, overrides: Mapping[str, s
             raise ChainError(f"a row {OVERFLOW}")
         raise ChainError(
             f"found no price among the columns {', '.join(map(shown, headers))}: "
-            "name one with --column price=HEADER, or bid= and ask="
+            "name one with --column price=HEADER, or bid= and ask=, or call_price= and put_price="
         )
     beside = f", in {len(sides)} blocks side by side" * (len(sides) > 1)
     note(f"read {sheet.title}{f', with the header on line {row + 1}' * (not sheet.typed)}{beside}")

@@ -16,19 +16,20 @@ SYNONYMS = {
     "maturitydate maturity lasttradingdate lasttradingday expireunix expirytime expirationtime "
     "verfall verfallstag verfalltag verfallsdatum falligkeit echeance datedecheance maturite "
     "vencimiento fechadevencimiento vencimento datadevencimento scadenza datadiscadenza expiratie "
-    "expiratiedatum vervaldatum slutdag 到期日 到期日期 最后交易日 行权日 満期日 만기일",
+    "expiratiedatum vervaldatum slutdag 到期日 到期日期 最后交易日 行权日 満期日 만기일 "
+    "lasttradedateorcontractmonth",
     "term": "years yearstoexpiry yearstoexpiration yearstomaturity dte days daystoexpiry "
     "daystoexpiration daystomaturity daystoexp timetoexpiry timetoexpiration timetomaturity tte "
     "ttm tau t tenor term restlaufzeit 剩余天数 到期天数",
     "date": "quotedatetime quotetimestamp quotereadtime datetime timestamp quoteunixtime "
     "snapshottime snapshot quotedate datadate asofdate asof asoftime valuationdate pricingdate "
     "pricedate snapshotdate datepulled tradedate traddt businessdate date creationtimestamp datum "
-    "handelstag stichtag fecha 日期 交易日 交易日期",
+    "handelstag stichtag fecha 日期 交易日 交易日期 regularmarkettime",
     "time": "quotetime time timeofday uhrzeit heure hora ora tijd 时间",
     "bid": "bid bidprice bidquote bp geld geldkurs achat compra denaro bied biedprijs kop 买价 "
-    "买入价 买一价 買價 買入價 最佳買價",
+    "买入价 买一价 買價 買入價 最佳買價 bid1price bid1",
     "ask": "ask askprice offer offerprice askquote ap brief briefkurs vente venta venda lettera "
-    "laat laatprijs salj 卖价 卖出价 卖一价 賣價 賣出價 最佳賣價",
+    "laat laatprijs salj 卖价 卖出价 卖一价 賣價 賣出價 最佳賣價 ask1price ask1",
     "mid": "mid midprice midpoint midquote 中间价",
     "mark": "mark markprice marketprice settle settlement settleprice settlepr settlementprice "
     "sttlmpric abrechnungspreis compensation coursdecompensation liquidacion 结算价 今结算 結算價",
@@ -44,7 +45,8 @@ SYNONYMS = {
     "spot": "spot spotprice indexprice stockprice indexlevel s s0 kassakurs",
     "underlying_price": "underlyingprice underlyinglast underlyinglastprice underlyingclose "
     "underlyingvalue underlyingmid activeunderlyingprice underlyingspot undprice undrlygpric "
-    "priceofunderlying underlyingassetprice underlyingspotprice 标的价格 标的收盘价 标的最新价",
+    "priceofunderlying underlyingassetprice underlyingspotprice 标的价格 标的收盘价 标的最新价 "
+    "stkprice",
     "underlying_bid": "underlyingbid",
     "underlying_ask": "underlyingask",
     "rate": "rate interestrate riskfreerate riskfree rf r zinssatz 无风险利率",
@@ -55,7 +57,7 @@ SYNONYMS = {
     "root": "root rootsymbol class",
     "underlying": "underlying underlyingsymbol underlyingticker actsymbol ticker symbol tckrsymb "
     "underlier stock underlyingcode underlyingassetticker underlyingname uscode basiswert "
-    "sousjacent subyacente sottostante 标的 标的代码 标的名称",
+    "sousjacent subyacente sottostante 标的 标的代码 标的名称 chainsymbol",
     "symbol": "contractsymbol instrumentname contractname contract instrument occsymbol occ osi "
     "合约代码",
 }

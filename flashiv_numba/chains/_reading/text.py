@@ -6,6 +6,7 @@ import re
 from .._messages import ChainError, note
 from .synonyms import SIDES, SYNONYMS
 
+_DAMAGED = "damaged UTF-8"
 _ASIAN = "gb18030", "big5", "cp932", "cp949"
 _ASIAN_WORDS = [
     w for w in (*SIDES, *" ".join(SYNONYMS.values()).split()) if not w.isascii() and len(w) > 1
@@ -34,6 +35,12 @@ def _legacy(data: bytes) -> str:
     return encoding
 
 
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Other encodings hardly ever happen to spell a UTF-8 letter."""
+    text = data[: 1 << 20].decode(errors="replace")
+    return len(re.findall("[^\0-\x7f\ufffd]", text)) > 3 * text.count("\ufffd")
+
+
 def _encoding(data: bytes) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
@@ -49,6 +56,8 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
+        if _is_damaged_utf8(data):
+            return _DAMAGED
         return _legacy(data)
     return "utf-8"
 
@@ -58,7 +67,8 @@ def as_utf8(data: bytes, encoding: str | None) -> bytes:
     if encoding or not data.isascii() or b"\0" in data[:2000]:
         encoding = encoding or _encoding(data)
         try:
-            data = data.decode(encoding).lstrip("\ufeff").encode()
+            text = data.decode(errors="replace") if encoding == _DAMAGED else data.decode(encoding)
+            data = text.lstrip("\ufeff").encode()
         except (LookupError, UnicodeError) as error:
             raise ChainError(
                 f"cannot read the text as {encoding}: {error}. Use --encoding"

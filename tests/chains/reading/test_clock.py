@@ -118,3 +118,14 @@ def test_the_first_blocks_expiry_may_stand_above_the_header():
     check(read(text(rows), date=DATE))
     with pytest.raises(ChainError, match="no quote date"):
         read(text(rows))
+
+
+def test_dates_that_are_not_those_of_the_quotes():
+    header, *rows = long_form("updated_at,Expiry,Strike,Type,Bid,Ask,previous_close_date")
+    with pytest.raises(ChainError, match="no quote date"):
+        read(text([header, *(["2025-11-03", *row[1:], "2026-01-02"] for row in rows)]))
+    header, *rows = long_form("trade_date,Expiry,Strike,Type,Bid,Ask")
+    traded = text([header, *([f"2025-12-{1 + n // 2:02}", *row[1:]] for n, row in enumerate(rows))])
+    with pytest.raises(ChainError, match=r"as if of its last trade.*--date"):
+        read(traded)
+    check(read(traded, date=DATE))

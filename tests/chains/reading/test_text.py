@@ -117,3 +117,8 @@ def test_a_cell_formatted_as_percent(value, style):
     book.active["E2"].number_format = style
     book.save(stream)
     assert read(stream.getvalue())["rate"][0] == pytest.approx(0.045)
+
+
+def test_a_stray_byte_in_utf8():
+    data = text(long_form("日期,到期日,行权价,期权类型,买价,卖价")).encode()
+    check(read(b"notes \xff\n" + data))
