@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._math.elementary import exp
-from .._math.jit import kernel, subroutine
+from .._math.jit import kernel, section
 from .._pricing.screening import ABOVE_MAXIMUM, INVALID, OK
 from .put import safe_log
 from .schedule import unpack
@@ -70,7 +70,7 @@ def _advance(state: Any, u: float, miss: float, tolerance: float) -> tuple[float
     return u + step, False
 
 
-@subroutine
+@section
 def _solve(sheet: Any, pending: Any, settings: int, grid: int, states: Any) -> None:
     """Move VOL to the root in these rows, with `grid` for those that need one. Note any FAULT."""
     vols, high, count = field(sheet, VOL), unpack(settings)[0], len(pending)
@@ -108,7 +108,7 @@ def _solve(sheet: Any, pending: Any, settings: int, grid: int, states: Any) -> N
                 pending[count], count = row, count + 1
 
 
-@subroutine
+@section
 def search(sheet: Any, chosen: Any, settings: int, status: Any) -> None:
     """Solve the chosen rows. On grids, each method starts from the answer and slope of the last."""
     states, pending = np.empty((len(status), FAULT + 1)), np.empty_like(chosen)

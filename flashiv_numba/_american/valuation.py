@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._math.jit import kernel, subroutine
+from .._math.jit import kernel, section, subroutine
 from .._math.lanes import WIDTH, any_lane, doubles
 from .._math.memory import aligned, as_lanes, stack_reals, stack_words
 from .._math.primitives import greater, lesser, select
@@ -124,7 +124,7 @@ def choose(sheet: Any, row: int, high: bool, on_grids: int) -> None:
     field(sheet, METHOD)[row], field(sheet, GRID_VOL)[row] = method, vol
 
 
-@subroutine
+@section
 def _by_boundary(method: int, group: Any, space: Any) -> None:
     """VALUE is continued under the boundary, for differencing. GAMMA is 0 there, else NaN."""
     (put, unit), s = reduce(group), group[VOL] * math.sqrt(group[EXPIRY])
@@ -147,7 +147,7 @@ def _by_boundary(method: int, group: Any, space: Any) -> None:
     group[GAMMA] = select(put.x > boundary, math.nan, 0.0)
 
 
-@subroutine
+@section
 def _by_grid(method: int, group: Any, settings: int, space: Any) -> None:
     """Extrapolate from a grid and its double. Where they differ much, the result is ROUGH."""
     (high, times, amounts), spot = unpack(settings), group[SPOT]

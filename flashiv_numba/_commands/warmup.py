@@ -9,6 +9,7 @@ from numba.core.registry import cpu_target
 from .._calls import door, kinds
 from .._calls.call import ROUTINES
 from .._engine import cache, threads
+from .._models import american
 from .._solvers import SOLVERS
 
 
@@ -37,6 +38,7 @@ def run(given: argparse.Namespace) -> None:
         if not method or "all" in methods or method[0] in methods:
             _ = routine.ufuncs, routine.pipeline.by_row and routine.row
     kinds.word_reader()
+    american.bounds_reader()
     door.definition()
     count = numba.get_num_threads()  # this starts the threading layer
     threads.shared_address()

@@ -50,13 +50,24 @@ def unique(function: Any, *facts: Any) -> Any:
 
 def subroutine(function: Any, **options: Any) -> Any:
     """Compile a function that only other compiled code can call."""
-    return numba.njit(
+    dispatcher = numba.njit(
         unique(function),
         error_model="numpy",
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         **options,
     )
+    # Numba would compile it again for each constant that it is called with.
+    if template := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda takes, named: template(
+            tuple(map(numba.types.unliteral, takes)), named
+        )
+    return dispatcher
+
+
+def section(function: Any) -> Any:
+    """A part of its one caller. Each level of `subroutine` optimises all that is under it again."""
+    return subroutine(function, inline="always")
 
 
 def kernel(function: Any) -> Any:

@@ -31,11 +31,14 @@ def _bounds_of(cells: Any, settings: Any) -> tuple[float, float]:
     return sheet.field(cells, sheet.FLOOR)[0], valuation.ceiling_of(cells, 0)
 
 
+def bounds_reader() -> Any:
+    return compiled("american.bounds", _bounds_of, (numba.float64[::1],) * 2)
+
+
 def _bounds(row: Row, settings: Any) -> tuple[float, float]:
     cells = np.zeros((sheet.FIELDS, sheet.BLOCK))
     cells[: len(_TERMS), 0] = [row[name] for name in _TERMS]
-    function = compiled("american.bounds", _bounds_of, (numba.float64[::1],) * 2)
-    return function(cells.ravel(), np.array(settings.values))
+    return bounds_reader()(cells.ravel(), np.array(settings.values))
 
 
 AMERICAN = Model(

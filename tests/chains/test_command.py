@@ -152,16 +152,18 @@ def test_quote(flashiv):
     assert float(flashiv(*terms.split())[1]) == pytest.approx(0.072487281855342127, rel=1e-14)
 
 
+@pytest.mark.heavy
 def test_warmup_leaves_nothing_to_compile(python, tmp_path):
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     report = python("from flashiv_numba.cli import main; main(['warmup'])", **cache)
     assert all(part in report for part in (" bits", "threads:", cache["NUMBA_CACHE_DIR"]))
     program = """
 import numpy as np
-from flashiv_numba import bachelier, black, bsm
+from flashiv_numba import american, bachelier, black, bsm
 from flashiv_numba._engine.cache import COMPILED
 black.implied_vol(np.full(100_000, 4.0), 100, 100, 1, np.array(["call"]))
 bsm.greeks([0.2], 100, 100, 1, "c"), bachelier.price(1, 0, 0, 1, "c")
+american.implied_vol([1, 30], 80, 100, 1, "p", 0.05), american.greeks(1, 1, 1, 1, "c")
 print(len(COMPILED))
 """
     assert python(program, **cache) == "0"
