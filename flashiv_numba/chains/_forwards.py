@@ -66,7 +66,7 @@ def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> pl.DataFrame:
         for matrix in fits.T, *near:
             matrix[stale] = np.nan
     lone = (count == 1) & np.isnan(known) & (years > 0) & ~stale
-    table = pl.DataFrame(fits, _FITTED, orient="col").fill_nan(None)
+    table = pl.DataFrame(dict(zip(_FITTED, fits, strict=True))).fill_nan(None)
     return table.with_columns(lone=lone, senseless=senseless)
 
 

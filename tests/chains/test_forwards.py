@@ -110,3 +110,7 @@ def test_stale_pairs_in_the_wings_never_set_it():
     table = table.filter(outside | (strikes < 425)).with_columns(stale)
     found = forwards(table, spot=500, rate=0.04, dividend_yield=example.DIVIDEND)
     assert found["forward"][0] == pytest.approx(500 * np.exp(0.027 * 46 / 365))
+
+
+def test_no_rows():
+    assert chains.solve(chains.imply_forwards(chains.read(example.PATH).head(0))).is_empty()
