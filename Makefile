@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+LAPS ?= 1
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -21,7 +22,7 @@ test-all: test $(VENV)/test-all.installed
 	$(PYTEST) -m heavy
 
 bench: $(VENV)/peers.installed .benchmarks/accuracy.json
-	$(BIN)/pytest bench --laps 3 --benchmark-max-time 0.15 --benchmark-quiet \
+	$(BIN)/pytest bench --laps $(LAPS) --benchmark-max-time 0.15 --benchmark-quiet \
 		--benchmark-json .benchmarks/run.json
 	$(BIN)/python -m bench.report
 

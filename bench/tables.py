@@ -58,6 +58,11 @@ def machine() -> str:
     )
 
 
+def laps() -> str:
+    count = len(entries("passes", "auto"))
+    return f"{count} lap{'s' * (count > 1)}"
+
+
 def calls() -> str:
     return _ratios(targets.calls(), "Call", "`iv-engine`'s time / ours")
 
