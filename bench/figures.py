@@ -154,7 +154,7 @@ def american(figure: Figure) -> None:
             axes.annotate(
                 f"ours, {name}" if ours else name,
                 place,
-                (5, 3),
+                (-45, 3) if name == "grid, 100" else (5, 3),
                 textcoords="offset points",
                 fontsize=9,
             )

@@ -3,6 +3,7 @@
 A pass is timed in place, by running it nine times a block and taking an eighth of the extra time.
 """
 
+import math
 import re
 import sys
 import time
@@ -72,9 +73,10 @@ def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
     total = best(lambda: run(*arguments), 200) / rows
     for n, stage in enumerate(stages):
         if not stage.when:
-            repeats[n] = 9
-            cost = (best(lambda: run(*arguments)) / rows - total) / 8
-            repeats[n] = 1
+            times = {1: math.inf, 9: math.inf}
+            for repeats[n] in (9, 1) * 20:  # in turns, since the machine's speed drifts
+                times[repeats[n]] = min(times[repeats[n]], best(lambda: run(*arguments), 3))
+            cost = (times[9] - times[1]) / rows / 8
             title, loop = next(loops)
             table.append((title, cost, instructions_per_row(loop)))
     return {"total": total, "ghz": 1 / period, "passes": table}

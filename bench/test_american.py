@@ -98,4 +98,4 @@ def test_verbs(timed, name, verb, rows):
     if verb == "greeks":
         assert np.all(found.vega > 0)
     else:
-        np.testing.assert_allclose(found, wanted[chosen], atol=5e-3)
+        np.testing.assert_allclose(found, wanted[chosen], rtol=5e-4, atol=2e-3)

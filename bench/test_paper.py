@@ -52,6 +52,4 @@ def test_fixed_count_against_a_loop(timed, name):
 def test_passes(timed, benchmark):
     profile = timed("passes", "auto", passes.main, rounds=1)
     benchmark.extra_info.update(profile)
-    assert sum(cost for _, cost, _, _ in profile["passes"]) == pytest.approx(
-        profile["total"], rel=0.5
-    )
+    assert sum(cost for _, cost, _ in profile["passes"]) == pytest.approx(profile["total"], rel=0.5)

@@ -4,6 +4,7 @@ They look for gross faults, such as a wrong unit, side or column, so each is jud
 spread over the expiry, and by a clear majority of them. A stale quote breaks none.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,13 +65,9 @@ class _Side(_Ladder):
         self.group, self.strikes, self.prices, self.rows = (column.to_numpy() for column in rows)
         super().__init__(self.group, groups)
         self.strike, self.price = self.sample(self.strikes), self.sample(self.prices)
-
-    @property
-    def keys(self) -> Array:
-        """Ascending, and equal for one strike of one expiry: floats order as their bits do."""
-        keys = self.strikes.view(np.int64) >> 27
-        keys |= np.repeat(np.arange(len(self.count)) << 36, self.count[:, 0])
-        return keys
+        # Ascending, and equal for one strike of one expiry: floats order as their bits do.
+        self.keys = self.strikes.view(np.int64) >> 27
+        self.keys |= np.repeat(np.arange(groups) << 36, self.count[:, 0])
 
 
 class Examination:
@@ -85,13 +82,14 @@ class Examination:
             group = numbered(quotes.select(*CHAIN, time.dt.date()))  # each row has its own time
         self.expiries = quotes[first_rows(group)]
         self._quotes, self._own_vols, groups = quotes, own_vols, self.expiries.height
-        self._listed = np.bincount(group.to_numpy(), minlength=groups)
+        runs = group.rle().struct.unnest()
+        self._listed = np.bincount(runs["value"].to_numpy(), runs["len"].to_numpy(), groups)
         rows = quotes.select(group, "strike", "price", row=pl.int_range(pl.len(), dtype=pl.UInt32))
         usable = (quotes["strike"] > 0) & quotes["price"].is_not_null() & (quotes["years"] > 0)
         calls = quotes["kind"] == "call"
-        self._calls, self._puts = (
-            _Side(rows.filter(usable & own), groups) for own in (calls, ~calls)
-        )
+        with ThreadPoolExecutor(min(2, pl.thread_pool_size())) as pool:
+            sides = pool.map(lambda own: _Side(rows.filter(usable & own), groups), (calls, ~calls))
+        self._calls, self._puts = sides
         self._years, self._spot, self._given = (
             self.expiries[name].to_numpy()[:, None] for name in ("years", "spot", "forward")
         )
@@ -265,7 +263,8 @@ class Examination:
     def _dates(self) -> Verdict:
         """Bids that are listed once each, on many days, carry the dates of their last trades."""
         day, contract = pl.col("quote_time").dt.date(), ("root", "expiry")
-        rows = self._quotes.head(20_000).filter(pl.col("bid").is_not_null())
+        rows = self._quotes.head(20_000 * (self.expiries["quote_time"].n_unique() > 2))
+        rows = rows.filter(pl.col("bid").is_not_null())
         found = rows.group_by(contract).agg(
             size=pl.len(),
             days=day.n_unique(),
