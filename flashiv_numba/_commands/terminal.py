@@ -56,7 +56,7 @@ class Progress:
     def compiling(self, name: str) -> None:
         if name.startswith("american") and name.endswith("block"):
             verb = name.removesuffix(".block")
-            text = f"compiling {verb}, once: some 20 s (`flashiv warmup` does it ahead)"
+            text = f"compiling {verb}, once: under a minute (`flashiv warmup` does it ahead)"
             if self._bar:
                 self._bar.console.print(text, markup=False, highlight=False)
             else:
