@@ -9,6 +9,7 @@ from . import _carry
 from ._carry import Carry, Expiries
 from ._messages import note
 from ._parity import Pairs
+from ._reading import dividends
 from ._stock import Schedule, by_schedule, forward_of, growth_of
 
 Array = Any
@@ -23,7 +24,7 @@ def _best_fit(
     found = _carry.fit(given, pairs, future, schedule)
     unsure = may_be_future & np.isnan(given.spot) & np.isnan(given.dividend_yield) & ~future
     if unsure.any():
-        part, some = given.rows(unsure), Pairs(*(matrix[unsure] for matrix in pairs))
+        part, some = given.rows(unsure), pairs.rows(unsure)
         other = _carry.fit(part, some, np.ones(unsure.sum(), bool), None)
         gain = found.misfit[unsure] - other.misfit
         known = np.isfinite(gain)
@@ -87,7 +88,7 @@ def imply_carry(
         markets = given.market[places]
         starts = np.unique(np.searchsorted(markets, markets[::_BATCH]))
         for rows in np.split(places, starts[1:]):
-            part, some = given.rows(rows), Pairs(*(matrix[rows] for matrix in pairs))
+            part, some = given.rows(rows), pairs.rows(rows)
             with np.errstate(all="ignore"):
                 found, future = _best_fit(part, some, may_be_future[rows], schedule)
                 found, borrowed = _borrowed(part, found, future, schedule)
@@ -95,5 +96,5 @@ def imply_carry(
             more = {"dividend_yield": yields, "future": future, "borrowed": borrowed, "place": rows}
             parts.append(pl.DataFrame(found._asdict() | more))
     whole = pl.concat(parts).sort("place")
-    _tell(given, whole, "cash_dividends" in expiries.columns)
+    _tell(given, whole, dividends.COLUMN in expiries.columns)
     return whole.fill_nan(None)

@@ -7,10 +7,10 @@ import polars as pl
 
 from ._groups import numbered
 from ._messages import note
-from ._reading.styles import for_roots
+from ._reading import dividends
+from ._reading.styles import note_style
 
 Array = Any
-_CHANGE = "(--exercise changes that)"
 
 
 def _bends(expiries: pl.DataFrame, root: Array) -> Array:
@@ -90,18 +90,14 @@ def decide(
         )
         for level in spot.to_series().to_numpy()[market], expiries["forward"].to_numpy():
             pinned |= _pinned(quotes, group, expiries, level, root)[root]
-    paying = np.full(len(root), "cash_dividends" in quotes.columns)
-    for rows, said in (
-        (bent, "american{}, since early exercise bends put-call parity"),
-        (~bent & pinned, "american{}, since deep options sit at their exercise value"),
-        (~bent & ~pinned, "european{}, since nothing shows early exercise"),
+    for rows, style, why in (
+        (bent, "american", "since early exercise bends put-call parity"),
+        (~bent & pinned, "american", "since deep options sit at their exercise value"),
+        (~bent & ~pinned, "european", "since nothing shows early exercise"),
     ):
-        if (rows & undecided).any():
-            roots = (
-                expiries["root"].filter(rows & undecided).drop_nulls().unique(maintain_order=True)
-            )
-            note(f"exercise is {said.format(for_roots(roots))} {_CHANGE}")
+        note_style(expiries["root"].filter(rows & undecided), style, why)
+    paying = dividends.COLUMN in quotes.columns
     american = american | (undecided & (bent | pinned))
-    if (paying & ~american).any():
+    if paying and not american.all():
         note("--cash-dividend is not used for European options, whose forward includes it")
-    return american, ~bent & ~paying
+    return american, ~(bent | paying)

@@ -12,6 +12,7 @@ from ._carry import Expiries
 from ._exercise import decide
 from ._groups import first_rows, numbered, snapshots
 from ._messages import ChainError, note
+from ._reading import dividends
 from ._reading.quotes import NO_FORWARD
 from ._reading.symbols import STYLES
 
@@ -26,11 +27,8 @@ _SOURCES = (
     "other expiries",
 )
 GIVEN, PARITY, BENT_PARITY, CARRIED, IMPLIED, BORROWED = range(len(_SOURCES))
-_ADDED = (
-    "exercise",
-    "cash_dividends",
-    "file_iv",
-)  # these go last, so that the rest keep their places
+# These go last, so that the rest keep their places.
+_ADDED = "exercise", dividends.COLUMN, "file_iv"
 
 
 def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> pl.DataFrame:
@@ -44,7 +42,7 @@ def _from_parity(expiries: pl.DataFrame, near: _parity.Pairs) -> pl.DataFrame:
 
     def fit(start: int) -> None:
         part = paired[start : start + _BATCH]
-        pairs = _parity.Pairs(*(matrix[part] for matrix in near))
+        pairs = near.rows(part)
         found = free = _parity.fit(pairs, years[part], known[part])
         if (np.isfinite(known) & undecided)[part].any():  # a wrong rate must not look like a bend
             free = _parity.fit(pairs, years[part], np.full(len(part), np.nan))
@@ -184,12 +182,11 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
     styles = pl.Series(STYLES.categories, dtype=STYLES).gather(early.astype(int))
     result = result.with_columns(exercise=styles.gather(group))
     if (live := early & (expiries["years"].to_numpy() > 0)).any():
-        some = _parity.Pairs(*(matrix[live] for matrix in near))
         found = _american(
             expiries.filter(live),
             market[live],
             fitted["forward"].filter(live),
-            some,
+            near.rows(live),
             may_be_future[live],
         )
         rows = found[pl.Series(np.maximum(live.cumsum() - 1, 0)).gather(group)]
@@ -206,7 +203,7 @@ def imply_forwards(quotes: pl.DataFrame) -> pl.DataFrame:
     source, senseless = pl.col("forward_source"), (fitted["senseless"].to_numpy() & ~early).sum()
     plain = result.select((source == CARRIED) & (years > 0) & quotes["dividend_yield"].is_null())
     _account_for(
-        result, senseless, plain.to_series().any() and "cash_dividends" not in quotes.columns
+        result, senseless, plain.to_series().any() and dividends.COLUMN not in quotes.columns
     )
     added = [name for name in _ADDED if name in result.columns]
     return result.with_columns(

@@ -26,6 +26,9 @@ class Pairs(NamedTuple):
     put: Matrix
     spread: Matrix  # the two spreads added, or NaN
 
+    def rows(self, chosen: Matrix) -> "Pairs":
+        return Pairs(*(matrix[chosen] for matrix in self))
+
 
 def near_the_money(pairs: pl.DataFrame, groups: int) -> Pairs:
     """For each group, a row of its pairs nearest the money, by strike."""

@@ -15,16 +15,14 @@ _EUROPEAN = (
 _AMERICAN = r"(?i)^[\^$_.]?OEX$"
 
 
-def _say(table: pl.DataFrame, found: pl.Series, why: str) -> None:
-    for style in STYLES.categories:
-        if (rows := found == style).any():
-            roots = table["root"].filter(rows).drop_nulls().unique(maintain_order=True)
-            note(f"exercise is {style}{for_roots(roots)}, {why} (--exercise changes that)")
-
-
-def for_roots(roots: pl.Series) -> str:
-    listed = ", ".join(printable(root)[:12] for root in roots.head(4))
-    return f" for {listed}{f' and {len(roots) - 4:,} more' * (len(roots) > 4)}" * bool(listed)
+def note_style(roots: pl.Series, style: str, why: str) -> None:
+    """Say what was chosen for the rows that have these roots, if there are any rows."""
+    if roots.is_empty():
+        return
+    named = roots.drop_nulls().unique(maintain_order=True)
+    listed = ", ".join(printable(root)[:12] for root in named.head(4))
+    whom = f" for {listed}{f' and {len(named) - 4:,} more' * (len(named) > 4)}" * bool(listed)
+    note(f"exercise is {style}{whom}, {why} (--exercise changes that)")
 
 
 def styles(table: pl.DataFrame, options: Options) -> list[pl.Series]:
@@ -47,6 +45,7 @@ def styles(table: pl.DataFrame, options: Options) -> list[pl.Series]:
     found = pl.repeat(None, table.height, dtype=STYLES, eager=True)
     for why, column in sources.items():
         if column is not None:
-            _say(table, column.set(found.is_not_null(), None), why)
+            for style in STYLES.categories:
+                note_style(root.filter(found.is_null() & (column == style)), style, why)
             found = found.fill_null(column)
     return [found.alias("exercise")]
