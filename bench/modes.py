@@ -7,10 +7,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from flashiv_numba._engine import ufunc
 from flashiv_numba._engine.codegen import row_form
 from flashiv_numba._models import PIPELINES
-from tools.assembly import compile_block
+from tools.assembly import fresh_ufunc
 
 
 @cache
@@ -32,18 +31,18 @@ def _chained(name: str, inputs: int) -> Any:
 
 def one_at_a_time(name: str, x: Any, c: Any, v: Any) -> Callable[[], Any]:
     """The pipeline takes (x, c) or (x, c, v)."""
-    run = _chained(name, len(PIPELINES[name].inputs))
+    run = _chained(name, len(PIPELINES[name].interface.inputs))
     columns, out = np.column_stack([x, c, v]), np.empty(len(x))
     return lambda: run(columns, out)
 
 
-_block = cache(compile_block)
+_ufunc = cache(fresh_ufunc)
 
 
 def on_vectors(name: str, x: Any, c: Any, v: Any) -> Callable[[], Any]:
     pipeline, out = PIPELINES[name], np.empty(len(x))
-    function = ufunc.build(pipeline, _block(name)(), name=name)
-    arguments = (x, c, v)[: len(pipeline.inputs)]
+    function = _ufunc(name)
+    arguments = (x, c, v)[: len(pipeline.interface.inputs)]
     return lambda: function(*arguments, out)
 
 

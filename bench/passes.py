@@ -17,10 +17,10 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from bench.inputs import dataset_book
-from flashiv_numba._engine import codegen, ufunc
+from flashiv_numba._engine import codegen
 from flashiv_numba._math.primitives import fma
 from flashiv_numba._models import PIPELINES
-from tools.assembly import compile_block, passes
+from tools.assembly import assembly, fresh_ufunc, loops
 
 
 def best(function: Callable[[], Any], rounds: int = 40) -> float:
@@ -66,10 +66,10 @@ def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
             emit(context, builder, *rest)
 
     with mock.patch.object(codegen, "_emit_pass", repeated):
-        compiled = compile_block(name)
-    rows, run = len(numbers[0]), ufunc.build(PIPELINES[name], compiled(), name=name)
-    arguments = *numbers, *(np.empty(rows) for _ in PIPELINES[name].outputs)
-    period, loops, table = cycle_ns(), iter(passes(compiled)), []
+        run = fresh_ufunc(name)
+    rows = len(numbers[0])
+    arguments = *numbers, *(np.empty(rows) for _ in PIPELINES[name].interface.outputs)
+    period, listed, table = cycle_ns(), iter(loops(assembly(name))), []
     total = best(lambda: run(*arguments), 200) / rows
     for n, stage in enumerate(stages):
         if not stage.when:
@@ -77,7 +77,7 @@ def profile(name: str, numbers: list[Any]) -> dict[str, Any]:
             for repeats[n] in (9, 1) * 20:  # in turns, since the machine's speed drifts
                 times[repeats[n]] = min(times[repeats[n]], best(lambda: run(*arguments), 3))
             cost = (times[9] - times[1]) / rows / 8
-            title, loop = next(loops)
+            title, loop = next(listed)
             table.append((title, cost, instructions_per_row(loop)))
     return {"total": total, "ghz": 1 / period, "passes": table}
 

@@ -13,6 +13,7 @@ from flashiv_numba._engine.pipeline import Pipeline
 from flashiv_numba._math.jit import Stage, kernel
 from flashiv_numba._models import PIPELINES
 from flashiv_numba._pricing.normalisation import accept_normalised
+from flashiv_numba._runtime.interfaces import Interface
 from flashiv_numba._solvers import SOLVERS
 from flashiv_numba._solvers.paper import flashiv, seeds, strontium, thiophene
 
@@ -36,7 +37,9 @@ def register(
 ) -> str:
     """Add a pipeline for this process only, and return its name. Never cache one on disk."""
     name = f"bench.{next(_serial)}"
-    PIPELINES[name] = Pipeline(name, tuple(inputs), tuple(stages), tuple(outputs), **more)
+    PIPELINES[name] = Pipeline(
+        Interface(name, tuple(inputs), tuple(outputs)), tuple(stages), **more
+    )
     return name
 
 

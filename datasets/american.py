@@ -45,6 +45,32 @@ def wide(size: int, seed: int = 0) -> Book:
     return _book(size, seed, 3650, (0.05, 2.0), 0.12, 0.12)
 
 
+def paying(size: int, seed: int = 0) -> Book:
+    """Like `market`, but every row meets a dividend of QUARTERLY."""
+    book = market(3 * size, seed)
+    return book.rows(np.flatnonzero(book.expiry >= QUARTERLY[0][0])[:size])
+
+
+def hard(size: int, seed: int = 0) -> tuple[Book, tuple[Any, Any]]:
+    """Borrow to 100 %, vols to 200 % and strikes to 4 deviations, with a schedule for each row.
+
+    Dividends are monthly, quarterly, half-yearly or yearly, to 10 % a year, and one row in five has
+    a special one of up to 20 % too.
+    """
+    rng = np.random.default_rng(seed)
+    expiry, vol = np.rint(log_uniform(rng, 3, 1095, size)) / 365, log_uniform(rng, 0.08, 2, size)
+    strike = 100 * np.exp(np.clip(rng.uniform(-4, 4, size) * vol * np.sqrt(expiry), -2.5, 2))
+    borrow = np.where(rng.random(size) < 0.4, 0.0, log_uniform(rng, 0.005, 1, size))
+    rate, is_call = rng.uniform(-0.01, 0.1, size), rng.random(size) < 0.5
+    period = rng.choice([30, 91, 182, 365], size)[:, None]
+    first = np.ceil(rng.random((size, 1)) * np.minimum(period, 1.2 * 365 * expiry[:, None]))
+    times = (first + period * np.arange(38)) / 365
+    amounts = log_uniform(rng, 0.2, 10, size)[:, None] * period / 365 + 0 * times
+    times[:, -1] = np.ceil(rng.random(size) * 365 * expiry) / 365
+    amounts[:, -1] = np.where(rng.random(size) < 0.2, log_uniform(rng, 1, 20, size), 0.0)
+    return Book(vol, np.full(size, 100.0), strike, expiry, is_call, rate, borrow), (times, amounts)
+
+
 def informative(price: Any, book: Book) -> tuple[Book, Any]:
     """The rows worth half a cent more than at 0.9 times their vol, and their prices."""
     quotes = price(book)

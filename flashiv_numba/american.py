@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ._calls.dividends import compiled_settings as _compiled_settings
-from ._calls.dividends import settings_of as _settings_of
+from ._calls.dividends import market_of as _market_of
 from ._calls.entry import ENTRIES as _ENTRIES
-from ._calls.overloads import jittable as _jittable
+from ._calls.jitted import jittable as _jittable
 from ._calls.results import SpotGreeks
 
 __all__ = ["SpotGreeks", "greeks", "implied_vol", "price"]
@@ -15,7 +14,7 @@ _PRICE = _ENTRIES["american.price"]
 _GREEKS = _ENTRIES["american.greeks"]
 
 
-@_jittable("american.implied_vol", _compiled_settings)
+@_jittable("american.implied_vol")
 def implied_vol(
     price: Any,
     spot: Any,
@@ -31,16 +30,20 @@ def implied_vol(
     return_status: bool = False,
     out: Any = None,
     threads: int | None = None,
+    future: bool = False,
 ) -> Any:
     """The volatility at which an American option has the given price.
 
     Parameters
     ----------
     dividend_yield : float or array
-        A continuous yield or cost of borrowing, on top of `dividends`. On a future it is `rate`.
-    dividends : (times, amounts), optional
-        One schedule for every row: up to 500 ex-dates in years from now, and cash amounts. A row
-        takes those with 0 < time <= expiry, and the stock drops by each.
+        A continuous yield or cost of borrowing, on top of `dividends`.
+    dividends : {time: amount} or (times, amounts), optional
+        Up to 500 ex-dates in years from now, and cash amounts. A row takes those with
+        0 < time <= expiry, and the stock drops by each. Arrays of two or more dimensions hold a
+        schedule for each row along their last axis, padded with NaN or with amounts of 0.
+    future : bool
+        `spot` is a future's price. Its yield is `rate`, and rho holds it fixed.
     precision : {"standard", "high"}
         "standard" is far finer than a tick. "high" is for references and for differencing.
     price, spot, strike, expiry, kind, rate, on_error, return_status, out, threads
@@ -55,15 +58,15 @@ def implied_vol(
 
     Examples
     --------
-    >>> round(implied_vol(124.308, 2900, 2800, 28 / 365, "call", dividends=([27 / 365], [40])), 3)
+    >>> round(implied_vol(124.308, 2900, 2800, 28 / 365, "call", dividends={27 / 365: 40}), 3)
     0.2
     """
-    terms = price, spot, strike, expiry, kind, rate, dividend_yield
-    settings = _settings_of(dividends, precision)
+    carry, settings = _market_of(rate, dividend_yield, dividends, precision, future)
+    terms = price, spot, strike, expiry, kind, *carry
     return _SOLVER.evaluate(on_error, return_status, out, threads, *terms, settings=settings)
 
 
-@_jittable("american.price", _compiled_settings)
+@_jittable("american.price")
 def price(
     vol: Any,
     spot: Any,
@@ -77,6 +80,7 @@ def price(
     precision: str = "standard",
     out: Any = None,
     threads: int | None = None,
+    future: bool = False,
 ) -> Any:
     """The premium of an American option.
 
@@ -84,7 +88,7 @@ def price(
     ----------
     vol : float or array
         Annualised, as a decimal.
-    spot, strike, expiry, kind, rate, dividend_yield, dividends, precision, out, threads
+    spot, strike, expiry, kind, rate, dividend_yield, dividends, future, precision, out, threads
         As in `implied_vol`.
 
     Returns
@@ -97,12 +101,12 @@ def price(
     >>> round(price(0.3, 80, 100, 0.75, "put", rate=0.04), 3)
     21.086
     """
-    terms = vol, spot, strike, expiry, kind, rate, dividend_yield
-    settings = _settings_of(dividends, precision)
-    return _PRICE.evaluate("ignore", False, out, threads, *terms, settings=settings)
+    carry, settings = _market_of(rate, dividend_yield, dividends, precision, future)
+    terms = vol, spot, strike, expiry, kind, *carry
+    return _PRICE.evaluate("warn", False, out, threads, *terms, settings=settings)
 
 
-@_jittable("american.greeks", _compiled_settings)
+@_jittable("american.greeks")
 def greeks(
     vol: Any,
     spot: Any,
@@ -115,12 +119,13 @@ def greeks(
     dividends: Any = None,
     precision: str = "standard",
     threads: int | None = None,
+    future: bool = False,
 ) -> SpotGreeks:
     """Derivatives of `price`. For theta, the ex-dates draw nearer with the expiry.
 
     Parameters
     ----------
-    vol, spot, strike, expiry, kind, rate, dividend_yield, dividends, precision, threads
+    vol, spot, strike, expiry, kind, rate, dividend_yield, dividends, future, precision, threads
         As in `price`.
 
     Returns
@@ -133,7 +138,7 @@ def greeks(
     >>> round(greeks(0.3, 80, 100, 0.75, "put", rate=0.04).delta, 2)
     -0.79
     """
-    terms = vol, spot, strike, expiry, kind, rate, dividend_yield
-    settings = _settings_of(dividends, precision)
-    found = _GREEKS.evaluate("ignore", False, None, threads, *terms, settings=settings)
+    carry, settings = _market_of(rate, dividend_yield, dividends, precision, future)
+    terms = vol, spot, strike, expiry, kind, *carry
+    found = _GREEKS.evaluate("warn", False, None, threads, *terms, settings=settings)
     return SpotGreeks._make(found)

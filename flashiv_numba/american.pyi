@@ -21,6 +21,7 @@ def greeks(
     dividends: _t.Dividends = ...,
     precision: _t.Precision = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> SpotGreeks[float]: ...
 @overload
 def greeks(
@@ -35,6 +36,7 @@ def greeks(
     dividends: _t.Dividends = ...,
     precision: _t.Precision = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> SpotGreeks[_t.Floats]: ...
 @overload
 def greeks(
@@ -49,6 +51,7 @@ def greeks(
     dividends: _t.Dividends = ...,
     precision: _t.Precision = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> SpotGreeks[Any]: ...
 @overload
 def implied_vol(
@@ -66,6 +69,7 @@ def implied_vol(
     return_status: Literal[False] = ...,
     out: None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> float: ...
 @overload
 def implied_vol(
@@ -83,6 +87,7 @@ def implied_vol(
     return_status: Literal[True],
     out: None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> tuple[float, Status]: ...
 @overload
 def implied_vol(
@@ -100,6 +105,7 @@ def implied_vol(
     return_status: Literal[False] = ...,
     out: _t.Floats | None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> _t.Floats: ...
 @overload
 def implied_vol(
@@ -117,6 +123,7 @@ def implied_vol(
     return_status: Literal[True],
     out: _t.Floats | None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> tuple[_t.Floats, _t.Codes]: ...
 @overload
 def implied_vol(
@@ -134,6 +141,7 @@ def implied_vol(
     return_status: Literal[False] = ...,
     out: _t.Floats | None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> Any: ...
 @overload
 def implied_vol(
@@ -151,6 +159,7 @@ def implied_vol(
     return_status: Literal[True],
     out: _t.Floats | None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> tuple[Any, Any]: ...
 @overload
 def implied_vol(
@@ -168,6 +177,7 @@ def implied_vol(
     return_status: bool,
     out: _t.Floats | None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> Any: ...
 @overload
 def price(
@@ -183,6 +193,7 @@ def price(
     precision: _t.Precision = ...,
     out: None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> float: ...
 @overload
 def price(
@@ -198,6 +209,7 @@ def price(
     precision: _t.Precision = ...,
     out: _t.Floats | None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> _t.Floats: ...
 @overload
 def price(
@@ -213,4 +225,5 @@ def price(
     precision: _t.Precision = ...,
     out: _t.Floats | None = ...,
     threads: int | None = ...,
+    future: bool = ...,
 ) -> Any: ...

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ._calls.entry import ENTRIES as _ENTRIES
-from ._calls.overloads import jittable as _jittable
+from ._calls.jitted import jittable as _jittable
 from ._calls.results import Greeks
 
 __all__ = ["Greeks", "greeks", "implied_vol", "price"]

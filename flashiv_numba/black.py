@@ -4,7 +4,7 @@ from typing import Any
 
 from ._calls.entry import ENTRIES as _ENTRIES
 from ._calls.entry import Methods as _Methods
-from ._calls.overloads import jittable as _jittable
+from ._calls.jitted import jittable as _jittable
 from ._calls.results import Greeks
 
 __all__ = ["Greeks", "greeks", "implied_vol", "price"]
@@ -104,7 +104,7 @@ def price(
     >>> round(price(0.2, 100, 110, 1.0, "call"), 6)
     4.292011
     """
-    return _PRICE.call("ignore", False, out, threads, vol, forward, strike, expiry, kind, discount)
+    return _PRICE.call("warn", False, out, threads, vol, forward, strike, expiry, kind, discount)
 
 
 @_jittable("black.greeks")
@@ -136,5 +136,5 @@ def greeks(
     39.6953
     """
     return Greeks._make(
-        _GREEKS.call("ignore", False, None, threads, vol, forward, strike, expiry, kind, discount)
+        _GREEKS.call("warn", False, None, threads, vol, forward, strike, expiry, kind, discount)
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 from ._calls.entry import ENTRIES as _ENTRIES
 from ._calls.entry import Methods as _Methods
-from ._calls.overloads import jittable as _jittable
+from ._calls.jitted import jittable as _jittable
 from ._calls.results import SpotGreeks
 
 __all__ = ["SpotGreeks", "greeks", "implied_vol", "price"]
@@ -101,7 +101,7 @@ def price(
     10.450584
     """
     return _PRICE.call(
-        "ignore", False, out, threads, vol, spot, strike, expiry, kind, rate, dividend_yield
+        "warn", False, out, threads, vol, spot, strike, expiry, kind, rate, dividend_yield
     )
 
 
@@ -136,6 +136,6 @@ def greeks(
     """
     return SpotGreeks._make(
         _GREEKS.call(
-            "ignore", False, None, threads, vol, spot, strike, expiry, kind, rate, dividend_yield
+            "warn", False, None, threads, vol, spot, strike, expiry, kind, rate, dividend_yield
         )
     )

@@ -8,7 +8,7 @@ from typing import Any
 
 from ._calls.entry import ENTRIES as _ENTRIES
 from ._calls.entry import Methods as _Methods
-from ._calls.overloads import jittable as _jittable
+from ._calls.jitted import jittable as _jittable
 
 __all__ = ["price", "total_vol"]
 

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from ._pricing import screening as _codes
+from ._runtime import layout as _codes
 
 __all__ = ["ImpliedVolError", "ImpliedVolWarning", "Status", "UnitWarning"]
 

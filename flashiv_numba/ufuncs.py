@@ -18,11 +18,12 @@ for a row that has no answer. They run on vectors, on the calling thread.
 array([0.1999,    nan])
 """
 
-from functools import cache as _cache
 from typing import Any as _Any
 
-from ._calls.call import ROUTINES as _ROUTINES
-from ._engine.ufunc import build as _build
+from ._runtime import code as _code
+from ._runtime.owners import once as _once
+from ._runtime.routine import ROUTINES as _ROUTINES
+from ._runtime.ufunc import build as _build
 
 _PIPELINE_OF = {
     "black_implied_vol": "black.implied_vol.auto",
@@ -37,13 +38,18 @@ _PIPELINE_OF = {
 __all__ = list(_PIPELINE_OF)
 
 
-@_cache
+@_once
+def _ufunc(name: str) -> _Any:
+    routine = _ROUTINES[_PIPELINE_OF[name]]
+    _code.link_all(routine.block_name)
+    doc = f"`flashiv_numba.{name.replace('_', '.', 1)}` as a ufunc."
+    return _build(routine.interface, _code.address(routine.block_name), name=name, doc=doc)
+
+
 def __getattr__(name: str) -> _Any:
     if name not in _PIPELINE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    routine = _ROUTINES[_PIPELINE_OF[name]]
-    doc = f"`flashiv_numba.{name.replace('_', '.', 1)}` as a ufunc."
-    return _build(routine.pipeline, routine.block, name=name, doc=doc)
+    return _ufunc(name)
 
 
 def __dir__() -> list[str]:

@@ -6,11 +6,13 @@ import pytest
 from llvmlite import binding
 
 from flashiv_numba._models import PIPELINES
-from tools.assembly import compile_block, for_arm, loops, passes
+from tools.assembly import assembly, for_arm, loops
 
 needs_avx2 = pytest.mark.skipif(not binding.get_host_cpu_features().get("avx2"), reason="no AVX2")
 SHOWN = [n for n in PIPELINES if n.startswith("black") or n.count(".") == 1 or n.endswith("auto")]
-SHOWN = [name for name in SHOWN if PIPELINES[name].by_row]  # tests/american has the others
+SHOWN = [
+    name for name in SHOWN if PIPELINES[name].interface.by_row and "derivatives" not in name
+]  # tests/american has the others
 
 
 @needs_avx2
@@ -22,7 +24,7 @@ SHOWN = [name for name in SHOWN if PIPELINES[name].by_row]  # tests/american has
     ],
 )
 def test_every_pass_is_packed(name):
-    found = passes(compile_block(name))
+    found = loops(assembly(name))
     assert len(found) == sum(not (stage.when or stage.joined) for stage in PIPELINES[name].stages)
     for title, loop in found:
         text = "\n".join(loop)
@@ -35,13 +37,14 @@ def test_every_pass_is_packed(name):
 @needs_avx2
 def test_avx512_machines_get_the_wide_registers(python):
     program = """
-from tools.assembly import compile_block, for_arm, loops, passes
-loops = passes(compile_block("black.implied_vol.auto"))
+from flashiv_numba._runtime import machine
+machine.BUILDING_FOR.append(machine.AVX512)
+from tools.assembly import assembly, loops
+loops = loops(assembly("black.implied_vol.auto"))
 print(len(loops) > 10 and all(any("zmm" in line for line in loop) for _, loop in loops))
 """
-    features = "+avx,+avx2,+fma,+avx512f,+avx512dq,+avx512vl,+avx512bw"
     # The code is only read, never run, so this machine need not have them.
-    assert python(program, NUMBA_CPU_NAME="skylake-avx512", NUMBA_CPU_FEATURES=features) == "True"
+    assert python(program) == "True"
 
 
 @pytest.mark.heavy
@@ -94,7 +97,7 @@ print(hashlib.sha256(b"".join(np.asarray(result).tobytes() for result in results
 
 def test_without_numpys_c_api_vectorize_takes_over(python):
     sabotage = """
-from flashiv_numba._engine import ufunc
+from flashiv_numba._runtime import ufunc
 def missing():
     raise AttributeError("_UFUNC_API")
 ufunc._constructor = missing

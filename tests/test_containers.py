@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from flashiv_numba import ImpliedVolError, bachelier, black, bsm, normalised
-from flashiv_numba._engine import threads
+from flashiv_numba._runtime import threads
 
 PRICE, STRIKE, KIND = [12.0, None, 14.0, 15.0], [100, 101, 102, 103], ["call", "put", None, " P"]
 EXPECTED = black.implied_vol(PRICE, 100, STRIKE, 1, KIND)

@@ -9,6 +9,9 @@ from numpy.testing import assert_array_equal
 from bench.inputs import market_book, spoiled
 from flashiv_numba import bachelier, black, bsm, normalised
 
+# Prices stand in for vols here, and look like percentages.
+pytestmark = pytest.mark.filterwarnings("ignore:check the units")
+
 BOOK = spoiled(market_book(700, mixed=True))
 ARGUMENTS = (*BOOK.quotes, BOOK.is_call)
 

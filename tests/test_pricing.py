@@ -105,6 +105,7 @@ def test_limits_without_variance(model, vol, expiry):
     assert greeks.vanna.tolist() == pytest.approx([0, lean, 0])
 
 
+@pytest.mark.filterwarnings("ignore::flashiv_numba.UnitWarning")
 def test_limits_at_a_strike_of_zero_and_a_huge_vol():
     assert black.price(0.2, 100, 0, 1, ["c", "p"], 0.5).tolist() == [50, 0]
     assert black.price(1e200, 100, 90, 1, ["c", "p"]).tolist() == [100, 90]

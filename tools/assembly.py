@@ -2,35 +2,43 @@
 
 import re
 import sys
+from functools import partial
 from typing import Any
-from unittest import mock
 
-import numba
 from llvmlite import binding
 
-from flashiv_numba._engine.codegen import block_locator
+from flashiv_numba._engine import build, codegen
 from flashiv_numba._models import PIPELINES
+from flashiv_numba._runtime import code, machine, ufunc
 
 _ARM = "aarch64-unknown-linux-gnu"
 
 
-def compile_block(name: str) -> Any:
-    """A function that returns the address of a freshly compiled block, bypassing the cache."""
-    locate = block_locator(PIPELINES[name])
-    return numba.njit(())(lambda: locate())
+def _emitter(name: str) -> Any:
+    if name in PIPELINES:
+        return partial(codegen.emit_block, pipeline=PIPELINES[name])
+    return build.emitter(name)
+
+
+def fresh_ufunc(name: str) -> Any:
+    """A pipeline compiled now, bypassing the cache."""
+    title = f"{name}.{len(code.LOADED)}"
+    block = partial(codegen.emit_block, pipeline=PIPELINES[name], whole=True)
+    address = code.load(title, build.unit(title, block))
+    return ufunc.build(PIPELINES[name].interface, address, name=name)
+
+
+def assembly(name: str, target: Any = None) -> str:
+    """Of a pipeline's block or of a part, by default for this machine's level."""
+    target, module = target or machine.target(), build.linked(name, _emitter(name))
+    module.triple, module.data_layout = target.triple, str(target.target_data)
+    return target.emit_assembly(build.optimised(module, target))
 
 
 def for_arm(name: str) -> str:
-    """The block's assembly for aarch64, from code that this machine has not yet vectorised."""
-    with mock.patch.object(numba.config, "LOOP_VECTORIZE", 0):
-        module = binding.parse_assembly(compile_block(name).inspect_llvm(()))
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
-    machine = binding.Target.from_triple(_ARM).create_target_machine("neoverse-n1")
-    module.triple, module.data_layout = _ARM, str(machine.target_data)
-    builder = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(3))
-    builder.getModulePassManager().run(module, builder)
-    return machine.emit_assembly(module)
+    return assembly(name, binding.Target.from_triple(_ARM).create_target_machine("generic"))
 
 
 def loops(assembly: str) -> list[tuple[str, list[str]]]:
@@ -47,15 +55,11 @@ def loops(assembly: str) -> list[tuple[str, list[str]]]:
 
 def functions(assembly: str) -> dict[str, str]:
     """The text of each function, by its symbol."""
-    return dict(re.findall(r"^(\w+):\n(.*?)\n\.Lfunc_end", assembly, re.S | re.M))
-
-
-def passes(compiled: Any) -> list[tuple[str, list[str]]]:
-    return loops(compiled.inspect_asm(()))
+    return dict(re.findall(r"^(\w[\w.]*):\n(.*?)\n\.Lfunc_end", assembly, re.S | re.M))
 
 
 if __name__ == "__main__":
     pipeline = sys.argv[1]
-    listed = loops(for_arm(pipeline)) if sys.argv[2:] else passes(compile_block(pipeline))
+    listed = loops(for_arm(pipeline) if sys.argv[2:] else assembly(pipeline))
     for title, instructions in listed:
         print(f"{title}:", *instructions, sep="\n    ")

@@ -24,6 +24,7 @@ _OPTIONS = {
     "precision": "_t.Precision",
     "dividends": "_t.Dividends",
     "threads": "int | None",
+    "future": "bool",
 }
 # A number, a kind, `out`, a result and a status.
 _FORMS = (

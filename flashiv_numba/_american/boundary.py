@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from .._math.elementary import log
 from .._math.jit import kernel, subroutine
-from .._math.lanes import Vector
+from .._math.lanes import Vector, any_lane
 from .._math.memory import as_lanes, part
 from .._math.primitives import fma, greater, lesser, like, select
 from .functions import density, exp, scaled_cdf
@@ -43,29 +43,48 @@ def cells_for(scheme: Scheme) -> int:
     return 3 * n + 4 * (n * (l + 1) + p + 1) + n * (n + 2)
 
 
+@kernel
+def point_at(work: Work, at: int) -> Any:
+    return part(work.points, at * (NODES + work.n), NODES + work.n)
+
+
+@subroutine
+def weigh(work: Work, put: Put) -> None:
+    for k in range(len(work.weights) >> 1):
+        point = point_at(work, k)
+        for side in range(2):
+            rate = put.q if side else put.r
+            weight = fma(rate, point[WEIGHT], point[EUROPEAN])
+            work.weights[2 * k + side] = weight * exp(-rate * point[TIME])
+
+
 @subroutine
 def prepare(scheme: Scheme, table: Any, put: Put, s: Vector, space: Any) -> Work:
     """Weigh the points, and start y from the short-time law, capped by the perpetual boundary."""
     n, l, p, start = scheme  # noqa: E741
     count, cells = n * (l + 1) + p + 1, as_lanes(s, space)
-    points, weights = table[start : start + count * (NODES + n)], cells[3 * n : 3 * n + 2 * count]
-    for k in range(count):
-        point = part(points, k * (NODES + n), NODES)
-        for side in range(2):
-            rate = put.q if side else put.r
-            weight = fma(rate, point[WEIGHT], point[EUROPEAN])
-            weights[2 * k + side] = weight * exp(-rate * point[TIME])
+    work = Work(
+        n,
+        l,
+        p,
+        part(table, start, count * (NODES + n)),
+        part(cells, 0, n),
+        part(cells, n, n),
+        part(cells, 2 * n, n),
+        part(cells, 3 * n, 2 * count),
+        part(cells, 3 * n + 2 * count, 2 * count),
+        part(cells, 3 * n + 4 * count, n * (n + 2)),
+    )
+    weigh(work, put)
     perpetual = greater(put.limit - perpetual_boundary(perpetual_power(put.r, put.q, s)), 0.01 * s)
     for i in range(n):
-        point = points[i * (l + 1) * (NODES + n) :]
+        point = point_at(work, i * (l + 1))
         v = s * point[ROOT]
         carry = fma(2.0 * put.r, v, abs(put.r - put.q)) * point[TIME]
         early = v * math.sqrt(greater(2.0 * log(1.0 + 0.2 * v / carry), 0.4))
         early = greater(early + put.limit, 0.64 * v)
         cells[i] = early * perpetual / math.sqrt(fma(early, early, perpetual * perpetual))
-    vectors = cells[:n], cells[n : 2 * n], cells[2 * n : 3 * n], weights
-    rest = cells[3 * n + 2 * count :]
-    return Work(n, l, p, points, *vectors, rest[: 2 * count], rest[2 * count :])
+    return work
 
 
 @kernel
@@ -75,11 +94,6 @@ def combine(point: Any, values: Any) -> Vector:
     for k in range(1, len(values)):
         total = fma(point[NODES + k], values[k], total)
     return total
-
-
-@kernel
-def point_at(work: Work, at: int) -> Any:
-    return part(work.points, at * (NODES + work.n), NODES + work.n)
 
 
 @kernel
@@ -169,3 +183,13 @@ def sweep(work: Work, put: Put, s: Vector, moving: Any) -> Vector:
         size = greater(size, abs(step))
         y[i] = select(moving, y[i] + lesser(y[i], greater(-0.5 * y[i], step)), y[i])
     return size / y[n - 1]
+
+
+@subroutine
+def settle(work: Work, put: Put, s: Vector, moving: Any, sweeps: int, change: float) -> Any:
+    """Sweep until the boundary moves by no more than `change`. The lanes in which it still does."""
+    for _ in range(sweeps):
+        moving &= sweep(work, put, s, moving) > change
+        if not any_lane(moving):
+            break
+    return moving

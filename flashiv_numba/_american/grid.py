@@ -7,19 +7,21 @@ interval between ex-dates has its own grid, as wide as Y can be by its end.
 import math
 from typing import Any
 
-import numpy as np
+from numpy import uint32
 
 from .._math.elementary import exp
 from .._math.jit import kernel, subroutine
 from .._math.lanes import WIDTH, Vector, any_lane, doubles
-from .._math.memory import address, as_lanes, reals_at, stack_reals
+from .._math.memory import address, as_lanes, part, reals_at, stack_reals, words_at
 from .._math.primitives import fma, greater, lesser, select
 from .put import safe_log
-from .schedule import decay
-from .sheet import COUNT, EXPIRY, GRID_VOL
+from .schedule import dividend
+from .sheet import COUNT, EXPIRY, GRID_VOL, SCHEDULE, SPOT
 from .stepping import Grid, Option, march, payoff_line
+from .still import decay
 
-ARRAYS = 4  # of the grid's length, in the work space
+ARRAYS = 6  # of the grid's length, in the work space
+_AS_INTEGER = 2.0**52  # added to a whole number, it leaves that in the low bits
 
 
 @kernel
@@ -46,34 +48,45 @@ def _positive_part(x: Vector, width: Vector) -> Vector:
 
 
 @subroutine
-def _after_drop(later: Grid, known: Any, grid: Grid, drop: Vector, values: Any) -> None:
-    """The known values at Y - drop: a cubic in Y inside their grid, and a line beyond it."""
-    cells, last = stack_reals(5 * WIDTH), len(known) - 1
-    near, flat = as_lanes(drop, cells), reals_at(address(known), len(known) * WIDTH)
+def _after_drop(later: Grid, known: Any, grid: Grid, drop: Vector, values: Any, spare: Any) -> None:
+    """The known values at Y - drop: a cubic in Y inside their grid, and a line beyond it.
+
+    Finding the nodes, fetching them and the arithmetic are a loop each, so that none waits on
+    another.
+    """
+    count, last = len(values), len(known) - 1
+    near = reals_at(address(spare), 4 * count * WIDTH)  # for each value, four known ones
     y, growth, ratio = exp(grid.first), exp(grid.h), exp(later.h)
-    shrink, per_gap = 1.0 / ratio, 1.0 / (ratio - 1.0)
+    shrink, per_gap, blur = 1.0 / ratio, 1.0 / (ratio - 1.0), abs(grid.h)
     second, third = per_gap / (ratio + 1.0), per_gap * ratio / (fma(ratio, ratio, ratio) + 1.0)
-    node, per_y = doubles(1.0), exp(-later.first - later.h)
-    for j in range(len(values)):
-        left, y = _positive_part(y - drop, y * abs(grid.h)), y * growth
-        while True:  # each lane walks along the known grid
-            position = fma(left, per_y, -1.0) * per_gap
-            passed = (position > 1.0) & (node < last - 2.0)
-            if not any_lane(passed):
-                break
+    # Each lane walks along the known grid, from a node just short of its first.
+    node = math.floor((safe_log(_positive_part(y - drop, y * blur)) - later.first) / later.h)
+    node = lesser(greater(node - 1.0, 1.0), last - 2.0)
+    per_y = exp(-fma(node, later.h, later.first))
+    for j in range(count):
+        left, y = _positive_part(y - drop, y * blur), y * growth
+        while True:
+            passed = (fma(left, per_y, -1.0) * per_gap > 1.0) & (node < last - 2.0)
             node, per_y = select(passed, node + 1.0, node), select(passed, per_y * shrink, per_y)
-        near[4] = node
+            if not any_lane((fma(left, per_y, -1.0) * per_gap > 1.0) & (node < last - 2.0)):
+                break
+        values[j], spare[4 * j] = left * per_y, node + _AS_INTEGER
+    flat, places = reals_at(address(known), len(known) * WIDTH), words_at(address(near), len(near))
+    for j in range(count):
         for lane in range(WIDTH):
-            at = np.uint32(cells[4 * WIDTH + lane] - 1.0)
+            target = uint32(4 * j * WIDTH + lane)
+            source = uint32((places[target] - 1) * WIDTH + lane)
             for k in range(4):
-                cells[k * WIDTH + lane] = flat[np.uint32((at + k) * WIDTH + lane)]
-        # Newton's form, on the nodes 1, ρ, 1/ρ and ρ² in units of the second value's Y.
-        u, slope = left * per_y, (near[2] - near[1]) * per_gap
-        behind = (slope - (near[1] - near[0]) * per_gap * ratio) * second * ratio
-        ahead = ((near[3] - near[2]) * per_gap * shrink - slope) * second
+                near[uint32(target + k * WIDTH)] = flat[uint32(source + k * WIDTH)]
+    for j in range(count):
+        # Newton's form, on the nodes 1/ρ, 1, ρ and ρ² in units of the second value's Y.
+        u, four = values[j], part(spare, 4 * j, 4)
+        slope, position = (four[2] - four[1]) * per_gap, (u - 1.0) * per_gap
+        behind = (slope - (four[1] - four[0]) * (per_gap * ratio)) * (second * ratio)
+        ahead = ((four[3] - four[2]) * (per_gap * shrink) - slope) * second
         curve = (u - ratio) * fma((ahead - behind) * third, u - shrink, behind)
         inside = (position >= 0.0) & (position <= 1.0)
-        values[j] = fma(slope + select(inside, curve, 0.0), u - 1.0, near[1])
+        values[j] = fma(slope + select(inside, curve, 0.0), u - 1.0, four[1])
 
 
 @kernel
@@ -87,44 +100,49 @@ def _exercise(
         values[j] = select(fresh, 0.0, values[j])
         gains[j], asset = asset + level - values[j], asset * growth
     for j in range(last + 1):
-        width = 0.5 * abs(gains[min(j + 1, last)] - gains[max(j - 1, 0)])
+        width = 0.5 * abs(gains[j + (j < last)] - gains[j - (j > 0)])
         values[j] += _positive_part(gains[j], width)
 
 
 @subroutine
 def solve(
-    option: Option, group: Any, reach: Vector, schedule: Any, size: int, fold: int, space: Any
+    option: Option, group: Any, reach: Vector, settings: int, size: int, fold: int, space: Any
 ) -> tuple[Vector, ...]:
     """The value, its first two derivatives in Y, and the sizes of the last and the largest cell.
 
-    There are 4·size·fold cells. `reach` is the half-width in deviations. `schedule` has the times,
-    the amounts and 1/S₀.
+    There are 4·size·fold cells. `reach` is the half-width in deviations.
     """
-    (times, amounts, per_spot), nodes = schedule, 4 * size * fold + 1
+    per_spot, nodes = 1.0 / group[SPOT], 4 * size * fold + 1
     expiry, count, carry = group[EXPIRY], group[COUNT], option.rate - option.dividend_yield
     cells = as_lanes(expiry, space)
-    values, known, spare = cells[:nodes], cells[nodes : 2 * nodes], cells[2 * nodes : 4 * nodes]
-    paid, most = stack_reals((len(times) + 2) * WIDTH), 0
-    paid_by = as_lanes(expiry, paid)
-    paid_by[0] = doubles(0.0)
+    values, known, spare = (
+        part(cells, 0, nodes),
+        part(cells, nodes, nodes),
+        part(cells, 2 * nodes, 4 * nodes),
+    )
+    most = 0
     while any_lane(count > most):
-        drop = amounts[most] * per_spot * decay(carry, doubles(times[most]))
-        paid_by[most + 1] = paid_by[most] + drop
         most += 1
+    paid_by = as_lanes(expiry, stack_reals((most + 1) * WIDTH))
+    paid_by[0] = doubles(0.0)
+    for n in range(most):
+        time, amount = dividend(settings, group[SCHEDULE], n)
+        paid_by[n + 1] = paid_by[n] + amount * per_spot * decay(carry, lesser(time, expiry))
     strike = option.strike * decay(carry, expiry)
     widest, grid = 12.0 + abs(safe_log(strike)), Grid(expiry, expiry)
-    largest = doubles(0.0)
+    largest, begin = doubles(0.0), expiry
     for n in range(most, -1, -1):
         fresh = count <= n
-        begin = lesser(times[n - 1], expiry) if n else doubles(0.0)
-        end = select(fresh, expiry, times[min(n, most - 1)]) if most else expiry
+        end, begin = begin, doubles(0.0)
+        if n:
+            begin = lesser(dividend(settings, group[SCHEDULE], n - 1)[0], expiry)
         s = group[GRID_VOL] * math.sqrt(greater(end, 1e-6 * expiry))
         width = lesser(greater(s * fma(s, 0.25, reach), 1e-9), widest)
         later, grid = grid, _lay_out(option, width, paid_by[n], strike, nodes)
         largest = select(fresh, abs(grid.h), greater(abs(grid.h), largest))
         if n < most:
             values, known = known, values
-            _after_drop(later, known, grid, paid_by[n + 1] - paid_by[n], values)
+            _after_drop(later, known, grid, paid_by[n + 1] - paid_by[n], values, spare)
         _exercise(option, grid, end, fresh, values, spare)
         share = greater((end - begin) / expiry, 0.4 * math.sqrt((end - begin) / end))
         steps = fold * greater(-math.floor(-0.75 * size * share), 2.0)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .._math.jit import subroutine
 from .._math.lanes import Vector
+from .._math.memory import part
 from .._math.primitives import fma, like, select
 from .boundary import Work, combine, distances, interpolate, point_at
 from .functions import density, exp, scaled_cdf
@@ -22,14 +23,18 @@ class Excess(NamedTuple):
 
 
 @subroutine
-def excess(work: Work, put: Put, s: Vector) -> Excess:
+def excess(work: Work, put: Put, s: Vector, premium: bool) -> Excess:
+    """With `premium`, it is the value over the European one instead."""
     n, spot, per_s, first = work.n, exp(put.x), 1.0 / s, work.n * (work.l + 1)
-    side, moves = select(put.x < 0.0, like(s, 1.0), -1.0), work.matrix[:n]
+    side, moves = (
+        select(put.x < 0.0, like(s, -1.0 if premium else 1.0), -1.0),
+        part(work.matrix, 0, n),
+    )
     for k in range(n):
         moves[k] = work.y[k] * work.slopes[k]
     interpolate(work, first, first + work.p + 1)
     value = by_x = by_s = size = like(s, 0.0)
-    for at in range(first, first + work.p + 1):
+    for at in range(first + premium, first + work.p + 1):
         point = point_at(work, at)
         past, per_past = work.depths[2 * at], work.depths[2 * at + 1]
         m = put.x if at == first else put.x - put.limit + past

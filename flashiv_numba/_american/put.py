@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .._math.elementary import TINY, log
 from .._math.jit import kernel
 from .._math.lanes import Vector
-from .._math.primitives import fma, greater, lesser, select
+from .._math.primitives import fma, greater, lesser, like, select
 from .sheet import EXPIRY, KIND, RATE, SPOT, STRIKE, YIELD
 
 _LEAST_RATE = 1e-18  # stands for 0, where the boundary's start needs a positive one
@@ -42,6 +42,23 @@ def reduce(group: Vector) -> tuple[Put, Vector]:
     r, q = put_rates(group[KIND], group[RATE], group[YIELD])
     r, q = greater(r * group[EXPIRY], _LEAST_RATE), q * group[EXPIRY]
     return Put(x, r, q, safe_log(r / greater(r, q))), unit
+
+
+@kernel
+def in_precision(model: Vector, put: Put) -> Put:
+    return Put(like(model, put.x), like(model, put.r), like(model, put.q), like(model, put.limit))
+
+
+@kernel
+def moved(put: Put, dr: Vector, dq: Vector) -> Put:
+    r, q = put.r + dr, put.q + dq
+    return Put(put.x, r, q, log(r / greater(r, q)))
+
+
+@kernel
+def spot_delta(group: Vector, unit: Vector, value: Vector, by_x: Vector) -> Vector:
+    """The option's own delta, from its put's value and slope."""
+    return select(group[KIND] > 0.0, value - by_x, by_x * unit / group[SPOT])
 
 
 @kernel

@@ -1,67 +1,79 @@
-"""The settings of a call, with its cash dividends, and what an option is worth at zero volatility.
+"""Cash dividends, as the settings of a call hold them. `_runtime/layout.py` has the layout."""
 
-The settings are an array: 1 for high precision, the number of ex-dates, their times in ascending
-order, and their amounts.
-"""
-
+import math
 from typing import Any
 
-from .._math.elementary import exp
 from .._math.jit import kernel, subroutine
-from .._math.lanes import Vector, any_lane, doubles
-from .._math.memory import reals_at
-from .._math.primitives import greater, lesser, select
-from .put import safe_log
-from .sheet import EXPIRY, KIND, RATE, SPOT, STRIKE, YIELD
-
-MOST_DIVIDENDS = 500
+from .._math.lanes import WIDTH, Vector, doubles
+from .._math.memory import as_lanes, part, reals_at, stack_reals
+from .._math.parts import apart
+from .._runtime.layout import Market
 
 
 @kernel
-def unpack(settings: int) -> tuple[bool, Any, Any]:
-    """Whether the precision is high, the times and the amounts."""
-    count = int(reals_at(settings, 2)[1])
-    values = reals_at(settings, 2 + 2 * count)
-    return values[0] != 0.0, values[2 : 2 + count], values[2 + count :]
+def setting(settings: int, name: int) -> float:
+    return reals_at(settings, Market.SCHEDULES)[name]
+
+
+@kernel
+def _schedule(settings: int, number: float) -> tuple[Any, Any]:
+    """Its times and its amounts. The rows that pad a block have NaN for a number."""
+    width = int(setting(settings, Market.WIDTH))
+    start = Market.SCHEDULES + 2 * width * (int(number) if number > 0.0 else 0)
+    both = reals_at(settings + 8 * start, 2 * width)
+    return part(both, 0, width), part(both, width, width)
 
 
 @subroutine
-def decay(rate: Vector, time: Vector) -> Vector:
-    return exp(-rate * time)
+def tidy(settings: int, schedules: int) -> None:
+    """Sort each schedule by time, add up each day's amounts, and drop what is past or nothing.
 
-
-@subroutine
-def zero_vol(group: Any, times: Any, amounts: Any) -> tuple[Vector, Vector, Vector]:
-    """The value, its delta, and the number of dividends that each row meets.
-
-    Between ex-dates the payoff's present value has at most one turning point, so the best time to
-    exercise is there or at an end.
+    What is left over gets an infinite time. A schedule that makes no sense gets a time of NaN.
     """
-    kind, strike, expiry = group[KIND], group[STRIKE], group[EXPIRY]
-    rate, dividend_yield, asset = group[RATE], group[YIELD], group[SPOT]
-    count = begin = doubles(0.0)
-    best = greater(kind * (asset - strike), 0.0)
-    delta, alive = select(best > 0.0, kind, 0.0), begin == 0.0
-    for n in range(len(times) + 1):
-        end = lesser(times[n], expiry) if n < len(times) else expiry
-        # The payoff turns where the yield on the asset meets the interest on the strike.
-        ratio = (dividend_yield * asset) / (rate * strike)
-        gap, turn = dividend_yield - rate, begin
-        if any_lane((ratio > 0.0) & (ratio < 1e300)):
-            turn = lesser(greater(safe_log(ratio) / gap, begin), end)
-            turn = select((ratio > 0.0) & (ratio < 1e300), turn, begin)
-        for at in range(0 if n else 1, 3):
-            time = begin if at == 0 else end if at == 1 else turn
-            inside = alive if at < 2 else alive & (turn > begin) & (turn < end)
-            if any_lane(inside):
-                growth = decay(dividend_yield, time)
-                value = kind * (asset * growth - strike * decay(rate, time))
-                better = inside & (value > best)
-                best = select(better, value, best)
-                delta = select(better, select(asset > 0.0, kind * growth, 0.0), delta)
-        if n == len(times) or not any_lane(times[n] <= expiry):
-            break
-        alive, begin = times[n] <= expiry, end
-        count += select(alive, 1.0, 0.0)
-        asset = greater(asset - amounts[n] * decay(-gap, end), 0.0)
-    return best, delta, count
+    for number in range(schedules):
+        (times, amounts), count, sound = _schedule(settings, float(number)), 0, True
+        for n in range(len(times)):
+            time, amount = times[n], amounts[n]
+            sound &= not (amount < 0.0 or amount == math.inf or abs(time) == math.inf)
+            if time > 0.0 and amount > 0.0:
+                place = count
+                while place and (
+                    times[place - 1] > time
+                    or (times[place - 1] == time and amounts[place - 1] > amount)
+                ):
+                    times[place], amounts[place] = times[place - 1], amounts[place - 1]
+                    place -= 1
+                times[place], amounts[place], count = time, amount, count + 1
+        days = 0
+        for n in range(count):
+            if days and times[days - 1] == times[n]:
+                amounts[days - 1] += amounts[n]
+            else:
+                times[days], amounts[days], days = times[n], amounts[n], days + 1
+        for n in range(days if sound else 0, len(times)):
+            times[n], amounts[n] = math.inf if sound else math.nan, 0.0
+
+
+tidy_apart = apart("american.tidy")(tidy)
+
+
+@subroutine
+def dividend(settings: int, numbers: Vector, n: int) -> tuple[Vector, Vector]:
+    """The time and the amount of each lane's dividend n. Past its last, never and nothing."""
+    if n >= setting(settings, Market.WIDTH):
+        return doubles(math.inf), doubles(0.0)
+    cells = stack_reals(2 * WIDTH)
+    vectors = as_lanes(numbers, cells)
+    vectors[0] = numbers
+    for lane in range(WIDTH):
+        times, amounts = _schedule(settings, cells[lane])
+        cells[lane], cells[WIDTH + lane] = times[n], amounts[n]
+    return vectors[0], vectors[1]
+
+
+@kernel
+def paid_in_all(settings: int, number: float, count: float) -> float:
+    amounts, total = _schedule(settings, number)[1], 0.0
+    for n in range(int(count)):
+        total += amounts[n]
+    return total

@@ -1,68 +1,58 @@
 """Prices and greeks for one block, revising the European ones.
 
-Delta comes with the value, and so does gamma on a grid. The rest are central differences under an
-unchanged method, and the pricing equation links theta with gamma.
+Delta comes with the value, and so does gamma on a grid. The pricing equation links theta with
+gamma. A QUICK row's results are only what early exercise adds, which obeys that equation too.
 """
 
-import math
 from typing import Any
 
-import numpy as np
-
-from .._math.elementary import Pair
 from .._math.jit import kernel, subroutine
-from .._math.memory import aligned, reals_at
-from .schedule import unpack
+from .._math.memory import reals_at, stack_reals
+from .._math.primitives import greater, lesser, select
+from .._runtime.layout import Market
+from .differences import differentiate
+from .methods import QUICK, STILL, choose, first_grid, is_european, settled_value
+from .schedule import setting
 from .sheet import (
-    BLOCK,
+    BY_EXPIRY,
+    BY_RATE,
+    BY_STRIKE,
+    BY_VOL,
+    BY_YIELD,
     COUNT,
     DELTA,
     DONE,
     EXPIRY,
-    FIELDS,
     GAMMA,
+    HELD,
     KIND,
     METHOD,
     RATE,
+    SIZE,
     SPOT,
-    STRIKE,
     VALUE,
+    VANNA,
     VOL,
+    VOLGA,
     YIELD,
-    field,
-    fill,
+    at,
 )
-from .valuation import (
-    FLAT,
-    SKETCH,
-    STILL,
-    choose,
-    evaluate,
-    first_grid,
-    is_european,
-    payoff_of,
-    settled_value,
-    survey,
-)
+from .valuation import evaluate, start
 
-# Relative steps, off a grid and on one; 0 leaves those rows out. A grid's price has small kinks
-# where the boundary crosses its nodes, and needs longer steps.
-_STEPS, _VOLGA_STEPS = (3e-4, 1.5e-2), (0.0, 8e-2)
-_THETA_STEPS, _EXPIRY_STEPS = (3e-4, 0.0), (3e-4, 1e-4)
+_FOR_GREEKS = 1 << BY_EXPIRY | 1 << BY_RATE | 1 << BY_VOL | 1 << VOLGA
+_GRADIENT = BY_VOL, DELTA, BY_STRIKE, BY_EXPIRY, BY_RATE, BY_YIELD  # in the order of the arguments
 
 
 @subroutine
-def _priced(rows: int, settings: int, columns: Any, european: int) -> Any:
-    """A sheet with each row's value. One for which `european` is NaN or right keeps no method."""
-    sheet, high = aligned(FIELDS * BLOCK), unpack(settings)[0]
-    fill(sheet, rows, columns)
-    survey(sheet, rows, settings)
+def _price(sheet: Any, rows: int, settings: int, columns: Any, european: int, wanted: int) -> None:
+    """Fill each row's value. One for which `european` is NaN or right keeps no method."""
+    high, known = setting(settings, Market.HIGH) > 0.0, reals_at(european, rows)
+    start(sheet, rows, settings, columns)
     for row in range(rows):
-        field(sheet, METHOD)[row] = DONE
-        if not (math.isnan(reals_at(european, rows)[row]) or is_european(sheet, row)):
+        sheet[at(METHOD, row)] = DONE
+        if known[row] == known[row] and not is_european(sheet, row):
             choose(sheet, row, high, first_grid(high))
-    evaluate(sheet, rows, settings, True)
-    return sheet
+    evaluate(sheet, rows, settings, wanted, True)
 
 
 @subroutine
@@ -75,62 +65,37 @@ def revise_price(
     kind: int,
     rate: int,
     dividend_yield: int,
+    schedule: int,
     vol: int,
     price: int,
 ) -> None:
-    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), price)
-    prices = reals_at(price, rows)
+    sheet, prices = stack_reals(SIZE), reals_at(price, rows)
+    columns = spot, strike, expiry, kind, rate, dividend_yield, schedule, vol
+    _price(sheet, rows, settings, columns, price, 0)
     for row in range(rows):
-        if field(sheet, METHOD)[row] != DONE:
+        if sheet[at(METHOD, row)] == QUICK:
+            sheet[at(VALUE, row)] += prices[row]
+        if sheet[at(METHOD, row)] != DONE:
             value = settled_value(sheet, row, settings)
-            least = prices[row] if field(sheet, COUNT)[row] == 0.0 else 0.0
-            prices[row] = least if value < least else value
+            prices[row] = greater(select(sheet[at(COUNT, row)] == 0.0, prices[row], 0.0), value)
 
 
 @kernel
-def _ends(sheet: Any, row: int, name: int, steps: Pair) -> tuple[float, float]:
-    """Where to difference one field."""
-    at, expiry = field(sheet, name)[row], field(sheet, EXPIRY)[row]
-    share = steps[int(field(sheet, METHOD)[row] >= SKETCH)]
-    s = min(max(field(sheet, VOL)[row] * math.sqrt(expiry), 1e-6), 1.0)
-    if name == EXPIRY and field(sheet, METHOD)[row] >= SKETCH:
-        return at, at * (1.0 + share)  # a shorter one might lose an ex-date
-    if name in (VOL, EXPIRY):
-        return at * (1.0 - share), at * (1.0 + share)
-    if name == STRIKE:
-        return at * (1.0 - share * s), at * (1.0 + share * s)
-    step = share * min(s / expiry, 0.1)
-    if field(sheet, METHOD)[row] <= FLAT and (name == RATE) == (field(sheet, KIND)[row] < 0.0):
-        step = min(step, max(0.01 * at, 1e-9))  # the put's rate: the integrals need it positive
-        return max(at - step, 0.0), at + step
-    return at - step, at + step
-
-
-@subroutine
-def _differences(sheet: Any, rows: int, settings: int, name: int, steps: Pair) -> Any:
-    """In one field: the first two derivatives of the value, and the first of delta."""
-    copy, found = aligned(FIELDS * BLOCK), np.zeros((3, rows))
-    for side in range(2):
-        for n in range(len(sheet)):
-            copy[n] = sheet[n]
-        for row in range(rows):
-            field(copy, name)[row] = _ends(sheet, row, name, steps)[side]
-            if steps[int(field(sheet, METHOD)[row] >= SKETCH)] == 0.0:
-                field(copy, METHOD)[row] = DONE
-        evaluate(copy, rows, settings, False)
-        for row in range(rows):
-            low, high = _ends(sheet, row, name, steps)
-            if high > low:
-                change = (field(copy, VALUE)[row] - field(sheet, VALUE)[row]) / (high - low)
-                found[0, row] += change if side else -change
-                found[1, row] += 4.0 * change / (high - low)
-                found[2, row] += (2 * side - 1) * field(copy, DELTA)[row] / (high - low)
-    return found
+def _theta_and_gamma(sheet: Any, row: int) -> tuple[float, float]:
+    spot, r, vol = sheet[at(SPOT, row)], sheet[at(RATE, row)], sheet[at(VOL, row)]
+    drift = r * sheet[at(VALUE, row)] - (r - sheet[at(YIELD, row)]) * spot * sheet[at(DELTA, row)]
+    diffusion = 0.5 * vol * vol * spot
+    if sheet[at(METHOD, row)] < STILL:
+        theta = -sheet[at(BY_EXPIRY, row)]
+        return theta, (drift - theta) / diffusion / spot
+    return drift - diffusion * (spot * sheet[at(GAMMA, row)]), sheet[at(GAMMA, row)]
 
 
 @kernel
-def _exercised(sheet: Any, row: int, settings: int) -> bool:
-    return settled_value(sheet, row, settings) == payoff_of(sheet, row) > 0.0
+def _revise(sheet: Any, row: int, target: int, found: float, if_exercised: float) -> None:
+    cell = reals_at(target + 8 * row, 1)
+    own = cell[0] + found if sheet[at(METHOD, row)] == QUICK else found
+    cell[0] = own if sheet[at(HELD, row)] else if_exercised
 
 
 @subroutine
@@ -143,6 +108,7 @@ def revise_greeks(
     kind: int,
     rate: int,
     dividend_yield: int,
+    schedule: int,
     vol: int,
     delta: int,
     gamma: int,
@@ -152,37 +118,29 @@ def revise_greeks(
     volga: int,
     rho: int,
 ) -> None:
-    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), delta)
-    by_vol = _differences(sheet, rows, settings, VOL, _STEPS)
-    by_far_vol = _differences(sheet, rows, settings, VOL, _VOLGA_STEPS)
-    by_rate = _differences(sheet, rows, settings, RATE, _STEPS)
-    by_expiry = _differences(sheet, rows, settings, EXPIRY, _THETA_STEPS)
+    sheet, future = stack_reals(SIZE), setting(settings, Market.FUTURE) > 0.0
+    columns = spot, strike, expiry, kind, rate, dividend_yield, schedule, vol
+    wanted = _FOR_GREEKS | select(future, 1 << BY_YIELD, 0)
+    _price(sheet, rows, settings, columns, delta, wanted)
+    for result in range(BY_STRIKE, VOLGA + 1):
+        if wanted >> result & 1:
+            differentiate(sheet, rows, settings, result, result != BY_EXPIRY)
     targets = delta, gamma, vega, theta, vanna, volga, rho
+    gammas, thetas, rhos = reals_at(gamma, rows), reals_at(theta, rows), reals_at(rho, rows)
     for row in range(rows):
-        method, level = field(sheet, METHOD)[row], field(sheet, SPOT)[row]
-        if method == DONE:
+        if future:  # the yield moves with the rate
+            rhos[row] -= sheet[at(EXPIRY, row)] * sheet[at(SPOT, row)] * reals_at(delta, rows)[row]
+        if sheet[at(METHOD, row)] == DONE:
             continue
-        if field(sheet, EXPIRY)[row] == 0.0:
-            reals_at(theta, rows)[row] = min(reals_at(theta, rows)[row], 0.0)
-            continue
-        slope, curve, r = (
-            field(sheet, DELTA)[row],
-            field(sheet, GAMMA)[row],
-            field(sheet, RATE)[row],
-        )
-        drift = r * field(sheet, VALUE)[row] - (r - field(sheet, YIELD)[row]) * level * slope
-        diffusion = 0.5 * field(sheet, VOL)[row] ** 2 * level
-        bend = (by_far_vol if method >= SKETCH else by_vol)[1, row]
-        if method < STILL:
-            decay = -by_expiry[0, row]
-            curve = max((drift - decay) / diffusion / level, 0.0)
-        else:
-            decay = drift - diffusion * (level * curve)
-        found = slope, curve, by_vol[0, row], decay, by_vol[2, row], bend, by_rate[0, row]
-        if _exercised(sheet, row, settings):
-            found = field(sheet, KIND)[row], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-        for n in range(len(targets)):
-            reals_at(targets[n], rows)[row] = found[n]
+        if sheet[at(EXPIRY, row)] != 0.0:
+            decay, curve = _theta_and_gamma(sheet, row)
+            by_rate = sheet[at(BY_RATE, row)] + (sheet[at(BY_YIELD, row)] if future else 0.0)
+            by_vol = sheet[at(BY_VOL, row)], sheet[at(VANNA, row)], sheet[at(VOLGA, row)]
+            found = sheet[at(DELTA, row)], curve, by_vol[0], decay, by_vol[1], by_vol[2], by_rate
+            for n in range(len(targets)):
+                _revise(sheet, row, targets[n], found[n], 0.0 if n else sheet[at(KIND, row)])
+        if sheet[at(COUNT, row)] == 0.0:  # then it is convex, and more time is worth no less
+            gammas[row], thetas[row] = greater(0.0, gammas[row]), lesser(0.0, thetas[row])
 
 
 @subroutine
@@ -195,6 +153,7 @@ def revise_gradient(
     kind: int,
     rate: int,
     dividend_yield: int,
+    schedule: int,
     vol: int,
     g0: int,
     g1: int,
@@ -203,20 +162,20 @@ def revise_gradient(
     g4: int,
     g5: int,
 ) -> None:
-    """The derivatives in each argument. Ex-dates stay where they are when the expiry moves."""
-    sheet = _priced(rows, settings, (spot, strike, expiry, kind, rate, dividend_yield, vol), g1)
-    targets = g1, g2, g3, 0, g4, g5, g0
-    for name in SPOT, STRIKE, EXPIRY, RATE, YIELD, VOL:
-        found = (
-            field(sheet, DELTA)
-            if name == SPOT
-            else _differences(
-                sheet, rows, settings, name, _EXPIRY_STEPS if name == EXPIRY else _STEPS
-            )[0]
-        )
-        sign = 1.0 if name == SPOT else -1.0 if name == STRIKE else 0.0
+    """The derivatives in the WANTED arguments. Ex-dates stay put when the expiry moves."""
+    sheet, asked, wanted = stack_reals(SIZE), int(setting(settings, Market.WANTED)), 0
+    for n in range(len(_GRADIENT)):
+        wanted |= (asked >> n & 1) << _GRADIENT[n]
+    columns = spot, strike, expiry, kind, rate, dividend_yield, schedule, vol
+    _price(sheet, rows, settings, columns, g1, wanted)
+    targets = g0, g1, g2, g3, g4, g5
+    for n in range(len(_GRADIENT)):
+        result = _GRADIENT[n]
+        if not asked >> n & 1:
+            continue
+        if result != DELTA:
+            differentiate(sheet, rows, settings, result, True)
+        sign = select(result == DELTA, 1.0, select(result == BY_STRIKE, -1.0, 0.0))
         for row in range(rows):
-            if field(sheet, METHOD)[row] != DONE and field(sheet, EXPIRY)[row] > 0.0:
-                exercised = _exercised(sheet, row, settings)
-                value = sign * field(sheet, KIND)[row] if exercised else found[row]
-                reals_at(targets[name], rows)[row] = value
+            if sheet[at(METHOD, row)] != DONE and sheet[at(EXPIRY, row)] > 0.0:
+                _revise(sheet, row, targets[n], sheet[at(result, row)], sign * sheet[at(KIND, row)])

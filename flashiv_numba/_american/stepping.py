@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from .._math.elementary import exp
 from .._math.jit import kernel, subroutine
 from .._math.lanes import Vector, any_lane
+from .._math.memory import part
 from .._math.primitives import fma, greater, select
 
 _ALPHA = 2.0 - math.sqrt(2.0)
@@ -74,7 +75,7 @@ def march(
 ) -> None:
     """Take `values` from `end` back to `begin`, in steps that are shortest at the start."""
     nodes, ratio = len(values), exp(grid.h)
-    middle, mirror = spare[:nodes], spare[nodes : 2 * nodes]
+    middle, mirror = part(spare, 0, nodes), part(spare, nodes, nodes)
     low, high = exp(grid.first), exp(fma(grid.h, nodes - 1.0, grid.first))
     # These weights make the operator exact on constants and on Y.
     up = option.vol * option.vol / (grid.h * grid.h * (1.0 + ratio))

@@ -1,6 +1,5 @@
 """Check arguments, and turn each into an array of a type that NumPy can cast to float64."""
 
-import decimal
 import math
 import numbers
 import operator
@@ -11,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._runtime.door import ACTIONS
+
 Array = NDArray[Any]
 Shape = tuple[int, ...]
 
 FLOAT = np.dtype(np.float64)
-ACTIONS = ("warn", "raise", "ignore")
 _UNREAL = {"c": "complex", "M": "a date", "m": "a time delta"} | dict.fromkeys("UST", "text")
+_SHOWN_AS = {"schedule": "the schedules of dividends"}
 _NULLS = {"NoneType", "MaskedConstant", "NAType", "NaTType"}
 _ATOMS = frozenset({float, int, bool, str, type(None), np.float64, np.str_})
 
@@ -36,7 +37,9 @@ def is_null(value: Any) -> bool:
 
 
 def is_number(value: Any) -> bool:
-    real = isinstance(value, numbers.Real | decimal.Decimal | np.bool_)
+    real = isinstance(value, numbers.Real | np.bool_) or (
+        "decimal" in sys.modules and isinstance(value, sys.modules["decimal"].Decimal)
+    )
     return real and not isinstance(value, np.timedelta64)
 
 
@@ -111,7 +114,8 @@ def common_shape(arrays: Mapping[str, Array]) -> Shape:
     try:
         return np.broadcast(*arrays.values()).shape
     except ValueError:
-        listed = ", ".join(f"{name} {array.shape}" for name, array in arrays.items() if array.shape)
+        shapes = {_SHOWN_AS.get(n, n): array.shape for n, array in arrays.items() if array.shape}
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise ValueError(f"these shapes do not broadcast together: {listed}") from None
 
 

@@ -6,14 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.pipeline import Pipeline
-from .._engine.routine import Routine, Settings
-from .._models import PIPELINES
+from .._runtime.interfaces import INTERFACES, Interface
+from .._runtime.routine import ROUTINES, Settings
+from . import report
 from .arguments import check_out, common_shape, real_array
 from .kinds import kind_codes
-from .report import report
-
-ROUTINES = {name: Routine(pipeline) for name, pipeline in PIPELINES.items()}
 
 
 class Call(NamedTuple):
@@ -24,19 +21,24 @@ class Call(NamedTuple):
     settings: Settings | None
 
     @property
-    def pipeline(self) -> Pipeline:
-        return PIPELINES[self.name]
+    def interface(self) -> Interface:
+        return INTERFACES[self.name]
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return PIPELINES[self.name].inputs
+        return INTERFACES[self.name].inputs
 
     @property
     def outputs(self) -> dict[str, Any]:
         """The name and the type of each result."""
-        names = (self.name.split(".")[1],) if self.pipeline.solves else self.pipeline.outputs
+        names = (self.name.split(".")[1],) if self.interface.solves else self.interface.outputs
         status = {"status": np.uint8} if self.return_status else {}
         return dict.fromkeys(names, np.float64) | status
+
+    def report(self, tally: Any, shape: tuple[int, ...], labels: Any = None) -> None:
+        if self.on_error != "ignore":
+            facts = report.Facts(self.interface, self.settings, tally.tolist(), shape, labels)
+            report.report(facts, self.on_error == "raise", self.return_status)
 
     def run(
         self, values: Sequence[Any], out: Any = None, labels: Any = None, shape: Any = None
@@ -61,6 +63,8 @@ class Call(NamedTuple):
             self.threads,
             self.settings,
         )
+        if self.settings and self.settings.doubts and self.on_error != "ignore":
+            report.doubt(self.settings.doubts(arrays))
         if tally is not None:
-            report(self, tally, found, labels)
+            self.report(tally, found, labels)
         return results if out is None else [out, *results[1:]]

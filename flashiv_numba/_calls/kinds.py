@@ -2,20 +2,15 @@
 
 import enum
 import re
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
 
-from .._engine.cache import compiled
-from .._engine.driver import CALL, NO_KIND, PUT
-from .._math.jit import kernel
-from .._math.primitives import select
+from .._runtime import code as _code
+from .._runtime.layout import CALL, NO_KIND, PUT, UNREAD
 from .arguments import Array, as_array, is_null, is_number, unbroadcast, unwrapped
 
 _WORDS = dict.fromkeys(("call", "c", "ce"), CALL) | dict.fromkeys(("put", "p", "pe"), PUT)
-_UNREAD = 3
 _ALONE = tuple(np.broadcast_to(flag, ()) for flag in (False, True))
 
 
@@ -68,47 +63,12 @@ def code_of(value: Any) -> int:
     raise _refuse(value)
 
 
-@kernel
-def _word_code(a: int, b: int, c: int, d: int) -> int:
-    """The code of a word of up to four letters, in either case."""
-    first, short = a | 32, ((b == 0) | (b | 32 == 101)) & ((c | d) == 0)
-    call = (first == 99) & (short | ((b | 32 == 97) & (c | 32 == 108) & (d | 32 == 108)))
-    put = (first == 112) & (short | ((b | 32 == 117) & (c | 32 == 116) & (d == 0)))
-    return select(call, CALL, select(put, PUT, _UNREAD))
-
-
-@cache
-def word_reader() -> Any:
-    def read(letters: Any, width: int, codes: Any) -> bool:
-        if width == 4:  # the usual width has a loop of its own, which vectorises
-            for row in range(len(codes)):
-                n = 4 * row
-                codes[row] = _word_code(letters[n], letters[n + 1], letters[n + 2], letters[n + 3])
-        else:
-            for row in range(len(codes)):
-                n = width * row
-                b = letters[n + 1] if width > 1 else 0
-                c = letters[n + 2] if width > 2 else 0
-                d = letters[n + 3] if width > 3 else 0
-                beyond = 0
-                for extra in range(4, width):
-                    beyond |= letters[n + extra]
-                codes[row] = select(beyond == 0, _word_code(letters[n], b, c, d), _UNREAD)
-        unread = False
-        for row in range(len(codes)):
-            unread |= codes[row] == _UNREAD
-        return unread
-
-    letters = types.Array(types.int32, 1, "C", readonly=True)
-    return compiled("words", read, (letters, types.int64, types.uint8[::1]), nogil=True)
-
-
 def _from_text(array: Array) -> Array:
     width = max(1, array.itemsize // 4)
     text = np.ascontiguousarray(array, f"U{width}").ravel()
     codes = np.empty(len(text), np.uint8)
-    if word_reader()(text.view(np.int32), width, codes):
-        unread = codes == _UNREAD
+    if _code.call("words", text, width, codes, len(codes)):
+        unread = codes == UNREAD
         codes[unread] = _from_objects(text[unread])
     return codes.reshape(array.shape)
 

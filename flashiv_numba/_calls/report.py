@@ -3,18 +3,15 @@
 import math
 import sys
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.tally import FIRST_FAILED, FIRST_SUSPECT, INDEX, INPUTS, STATUS, SUSPECT
-from .._models import MODELS
-from .._models.model import Model, Row
+from .._runtime.interfaces import Interface
+from .._runtime.layout import Tally
 from ..status import ImpliedVolError, ImpliedVolWarning, Status, UnitWarning
 from . import hints
-
-if TYPE_CHECKING:
-    from .call import Call
+from .bounds import Row, bounds, must_be_positive
 
 _CAUSES = {
     Status.BELOW_INTRINSIC: "below intrinsic value",
@@ -22,29 +19,46 @@ _CAUSES = {
     Status.EXPIRED: "expired",
     Status.INVALID: "invalid",
 }
-_MODEL_OF = {pipeline.name: model for model in MODELS for pipeline in model.pipelines}
 
 
-def _invalid(model: Model, row: Row) -> str:
+class Facts(NamedTuple):
+    """What is known of a call that has rows to report."""
+
+    interface: Interface
+    settings: Any
+    tally: list[float]
+    shape: tuple[int, ...]
+    labels: Any
+
+    def row(self, sample: int) -> Row:
+        return dict(zip(self.interface.inputs, self.tally[sample + Tally.INPUTS :], strict=False))
+
+    def place(self, sample: int) -> str:
+        index = tuple(map(int, np.unravel_index(int(self.tally[sample + Tally.INDEX]), self.shape)))
+        label = "" if self.labels is None else f" (label {self.labels[index[0]]})"
+        return f"The first is at index {index if len(index) > 1 else index[0]}{label}"
+
+
+def _invalid(model: str, row: Row) -> str:
     for name, value in row.items():
         if math.isinf(value):
             return f"{name} is {value}."
-        if name in model.positive and value <= 0:
+        if must_be_positive(model, name) and value <= 0:
             return f"{name} {value:.10g} is not positive."
         if name == "x" and value > 0:
             return f"x {value:.10g} is above 0."
     cause = "discounting or scale takes the inputs out of the range that can be computed."
-    return " ".join([cause, *hints.for_solved(row)])
+    return " ".join([cause, *hints.for_overflow(row)])
 
 
-def _explain(call: "Call", row: Row, status: Status) -> str:
+def _explain(facts: Facts, row: Row, status: Status) -> str:
     """Why one row has no volatility."""
-    model, price = _MODEL_OF[call.name], row["price" if "price" in row else "c"]
+    model, price = facts.interface.name.partition(".")[0], row["price" if "price" in row else "c"]
     if status == Status.INVALID:
         return f"price {price:.10g}, but {_invalid(model, row)}"
     if status == Status.EXPIRED:
         return f"price {price:.10g}, but expiry {row['expiry']:.10g} is not positive."
-    low, high = model.bounds(row, call.settings)
+    low, high = bounds(model, row, facts.settings)
     if status == Status.BELOW_INTRINSIC:
         bound, side = low, "below the intrinsic value"
     elif math.isinf(high):
@@ -53,36 +67,28 @@ def _explain(call: "Call", row: Row, status: Status) -> str:
         bound, side = high, "at or above the maximum"
     digits = 10 if price == bound or f"{price:.10g}" != f"{bound:.10g}" else 17
     cause = f"price {price:.{digits}g} is {side} {bound:.{digits}g}."
-    return " ".join([cause, *hints.for_failed(row, lambda row: model.bounds(row, call.settings))])
+    return " ".join([cause, *hints.for_failed(row, lambda row: bounds(model, row, facts.settings))])
 
 
-def _place(sample: list[float], shape: tuple[int, ...], labels: Any) -> str:
-    index = tuple(map(int, np.unravel_index(int(sample[INDEX]), shape)))
-    label = "" if labels is None else f" (label {labels[index[0]]})"
-    return f"The first is at index {index if len(index) > 1 else index[0]}{label}"
-
-
-def _failures(call: "Call", tally: list[float], shape: tuple[int, ...], labels: Any) -> str:
-    sample = tally[FIRST_FAILED:]
-    status = Status(int(sample[STATUS]))
-    reason = _explain(call, dict(zip(call.inputs, sample[INPUTS:], strict=False)), status)
-    if not shape:
+def _failures(facts: Facts) -> str:
+    status = Status(int(facts.tally[Tally.FIRST_FAILED + Tally.STATUS]))
+    reason = _explain(facts, facts.row(Tally.FIRST_FAILED), status)
+    if not facts.shape:
         return f"no implied volatility ({status.name}): {reason}"
-    counts = {cause: int(tally[cause]) for cause in _CAUSES if tally[cause]}
+    counts = {cause: int(facts.tally[cause]) for cause in _CAUSES if facts.tally[cause]}
     causes = ", ".join(f"{n} {_CAUSES[cause]} ({cause.name})" for cause, n in counts.items())
     return (
-        f"no implied volatility for {sum(counts.values())} of {math.prod(shape)} rows: {causes}. "
-        f"{_place(sample, shape, labels)}: {reason}"
+        f"no implied volatility for {sum(counts.values())} of {math.prod(facts.shape)} rows: "
+        f"{causes}. {facts.place(Tally.FIRST_FAILED)}: {reason}"
     )
 
 
-def _suspects(call: "Call", tally: list[float], shape: tuple[int, ...], labels: Any) -> str:
-    sample = tally[FIRST_SUSPECT:]
-    reason = " ".join(hints.for_solved(dict(zip(call.inputs, sample[INPUTS:], strict=False))))
-    if not shape:
+def _suspects(facts: Facts) -> str:
+    reason = " ".join(hints.for_solved(facts.row(Tally.FIRST_SUSPECT)))
+    if not facts.shape:
         return f"check the units: {reason}"
-    rows = f"{tally[SUSPECT]:.0f} of {math.prod(shape)} rows"
-    return f"check the units of {rows}. {_place(sample, shape, labels)}: {reason}"
+    rows = f"{facts.tally[Tally.SUSPECT]:.0f} of {math.prod(facts.shape)} rows"
+    return f"check the units of {rows}. {facts.place(Tally.FIRST_SUSPECT)}: {reason}"
 
 
 def _warn(message: str, category: type[Warning]) -> None:
@@ -93,14 +99,16 @@ def _warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def report(call: "Call", tally: Any, shape: tuple[int, ...], labels: Any = None) -> None:
-    if call.on_error == "ignore":
-        return
-    facts = call, tally.tolist(), shape, labels
-    if tally[FIRST_FAILED + STATUS]:
-        if call.on_error == "raise":
-            raise ImpliedVolError(_failures(*facts))
-        if not call.return_status:
-            _warn(_failures(*facts), ImpliedVolWarning)
-    if tally[SUSPECT]:
-        _warn(_suspects(*facts), UnitWarning)
+def doubt(slips: list[str]) -> None:
+    if slips:
+        _warn(f"check the dividends: {' '.join(slips)}", UnitWarning)
+
+
+def report(facts: Facts, raising: bool, with_status: bool) -> None:
+    if facts.tally[Tally.FIRST_FAILED + Tally.STATUS]:
+        if raising:
+            raise ImpliedVolError(_failures(facts))
+        if not with_status:
+            _warn(_failures(facts), ImpliedVolWarning)
+    if facts.tally[Tally.SUSPECT]:
+        _warn(_suspects(facts), UnitWarning)

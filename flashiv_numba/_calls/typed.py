@@ -1,6 +1,6 @@
 """The types that the verbs' stubs share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
@@ -15,7 +15,7 @@ Kind = str | bytes | float | Enum | np.bool_ | np.integer[Any]
 Kinds = Kind | Sequence[Any] | NDArray[Any]
 Floats = NDArray[np.float64]
 Codes = NDArray[np.uint8]
-Dividends = tuple[Any, Any] | Sequence[Any] | NDArray[Any] | None
+Dividends = Mapping[Any, Any] | tuple[Any, Any] | Sequence[Any] | NDArray[Any] | None
 
 Method = Literal["auto", "flashiv", "flashiv+", "strontium", "thiophene", "thiophene+", "jaeckel"]
 OnError = Literal["warn", "raise", "ignore"]

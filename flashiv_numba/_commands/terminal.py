@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from .. import black
-from .._engine.cache import BEFORE_COMPILING
+from .._runtime.code import BEFORE_COMPILING, notice
 from ..chains._messages import printable
 from ..chains._output import write_text
 
@@ -54,9 +54,7 @@ class Progress:
             self._bar.update(self._task, description=title, completed=done)
 
     def compiling(self, name: str) -> None:
-        if name.startswith("american") and name.endswith("block"):
-            verb = name.removesuffix(".block")
-            text = f"compiling {verb}, once: under a minute (`flashiv warmup` does it ahead)"
+        if text := notice(name):
             if self._bar:
                 self._bar.console.print(text, markup=False, highlight=False)
             else:

@@ -3,43 +3,34 @@
 import argparse
 import time
 
-import numba
-from numba.core.registry import cpu_target
-
-from .._calls import door, kinds
-from .._calls.call import ROUTINES
-from .._engine import cache, threads
-from .._models import american
-from .._solvers import SOLVERS
+from .._runtime import cache, code, machine, threads
+from .._runtime.interfaces import METHODS, default_units
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--method",
         action="append",
-        choices=[*SOLVERS, "all"],
+        choices=[*METHODS, "all"],
         help="a solver to compile besides auto; may be repeated",
     )
 
 
 def _vectors() -> str:
-    triple, cpu, listed = cpu_target.target_context.codegen().magic_tuple()
-    features = set(listed.split(","))
-    bits = 512 if "+avx512f" in features else 256 if "+avx" in features else 128
-    slow = "x86" in triple and "+fma" not in features
-    return f"{bits} bits, {bits // 64} doubles ({cpu}{', with FMA emulated, which is slow' * slow})"
+    level = machine.level()
+    bits = {machine.AVX512: 512, machine.AVX2: 256}.get(level, 128)
+    slow = level.startswith("x86") and bits == 128
+    return (
+        f"{bits} bits, {bits // 64} doubles ({level}{', with FMA emulated, which is slow' * slow})"
+    )
 
 
 def run(given: argparse.Namespace) -> None:
-    start = time.perf_counter()
-    methods = {"auto", *(given.method or ())}
-    for name, routine in ROUTINES.items():
-        method = name.split(".")[2:]
-        if not method or "all" in methods or method[0] in methods:
-            _ = routine.ufuncs, routine.pipeline.by_row and routine.row
-    kinds.word_reader()
-    american.bounds_reader()
-    door.definition()
+    import numba
+
+    start, methods = time.perf_counter(), given.method or ()
+    for name in default_units(METHODS if "all" in methods else methods):
+        code.link_all(name)
     count = numba.get_num_threads()  # this starts the threading layer
     threads.shared_address()
     folders = ", ".join(sorted(map(str, cache.FOLDERS_IN_USE)))

@@ -1,1 +1,1 @@
-"""From stages to machine code. Nothing here knows a model: see docs/architecture.md."""
+"""From stages to machine code. It is imported only when the cache misses, or for `@njit`."""

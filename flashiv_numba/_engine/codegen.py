@@ -14,8 +14,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .._math.jit import Stage
-from .linkage import WORD, compiled_for, define, emit_call, emit_checked_call, locator
-from .pipeline import LANES, Pipeline
+from .._math.linkage import WORD, compiled_for, define, emit_call, emit_checked_call, locator
+from .._math.parts import PARTS, emit_part_call
+from .._runtime.layout import FAILED, LANES
+from .pipeline import Pipeline
 
 _MARKS = {"status": types.int64, "suspect": types.boolean}  # every other result is a float64
 
@@ -30,7 +32,7 @@ class _Step(NamedTuple):
     """A stage, bound to its columns."""
 
     name: str
-    compiled: Any
+    compiled: Any  # or None for a part, which `name` names
     reads: list[_Column]
     writes: list[_Column]
     flag: _Column | None
@@ -41,7 +43,7 @@ def _constants(values: Mapping[str, Any]) -> dict[str, _Column]:
 
 
 def _start(pipeline: Pipeline, inputs: list[_Column]) -> dict[str, _Column]:
-    columns = dict(zip(pipeline.inputs, inputs, strict=True))
+    columns = dict(zip(pipeline.interface.inputs, inputs, strict=True))
     aliases = {name: columns[source] for name, source in pipeline.aliases.items()}
     return columns | aliases | _constants(pipeline.constants)
 
@@ -78,7 +80,7 @@ def _emit_row(context: Any, builder: Any, pipeline: Pipeline, inputs: list[Any])
         else:
             values = _call(context, builder, compiled, arguments)
         columns.update(zip(names, map(_Column, kinds, values), strict=True))
-    return [columns[name] for name in pipeline.results]
+    return [columns[name] for name in pipeline.interface.results]
 
 
 def _cell(context: Any, kind: Any) -> Any:
@@ -95,6 +97,54 @@ def _loop_hints(module: Any) -> Any:
     loop = ir.MDValue(module, hints, name=str(len(module.metadata)))
     loop.operands = (loop, *hints)
     return loop
+
+
+def _in_cells(takes: int, emit_results: Any) -> Any:
+    """What defines `function(cells)`, which has a cell for each input and then each result."""
+
+    def emit(context: Any, module: Any) -> Any:
+        function, builder = define(module, "flashiv_row", [WORD])
+
+        def cell(index: int, kind: Any) -> Any:
+            return builder.inttoptr(builder.add(*function.args, WORD(8 * index)), kind.as_pointer())
+
+        row = [builder.load(cell(n, ir.DoubleType())) for n in range(takes)]
+        for n, found in enumerate(emit_results(context, builder, row), takes):
+            value = builder.sext(found, WORD) if found.type == ir.IntType(1) else found
+            builder.store(value, cell(n, value.type))
+        builder.ret(WORD(0))
+        return function
+
+    return emit
+
+
+def part_name(stage: Stage) -> str:
+    """Register a `seldom` stage, whose arguments are all real, as a part."""
+    function, takes = stage.kernel.py_func, (types.float64,) * len(stage.takes)
+    name = f"{function.__module__.rpartition('.')[2]}.{function.__name__.lstrip('_')}"
+    PARTS[name] = _in_cells(
+        len(takes),
+        lambda context, builder, row: _call(
+            context, builder, compiled_for(stage.kernel, takes), row
+        ),
+    )
+    return name
+
+
+def _call_part(context: Any, builder: Any, step: _Step, arguments: list[Any]) -> list[Any]:
+    kinds = [value.type for value in arguments] + [_cell(context, c.kind) for c in step.writes]
+    cells = cgutils.alloca_once(builder, ir.LiteralStructType(kinds))
+    for n, value in enumerate(arguments):
+        builder.store(value, cgutils.gep_inbounds(builder, cells, 0, n))
+    result = emit_part_call(builder, step.name, [builder.ptrtoint(cells, WORD)])
+    _hand_on_failure(builder, result)
+    places = range(len(arguments), len(kinds))
+    return [builder.load(cgutils.gep_inbounds(builder, cells, 0, n)) for n in places]
+
+
+def _hand_on_failure(builder: Any, result: Any) -> None:
+    with builder.if_then(builder.icmp_signed("==", result, WORD(FAILED)), likely=False):
+        builder.ret(result)
 
 
 def _emit_pass(context: Any, caller: Any, steps: list[_Step], rows: Any) -> None:
@@ -118,7 +168,11 @@ def _emit_pass(context: Any, caller: Any, steps: list[_Step], rows: Any) -> None
 
     def apply(row: Any) -> None:
         for step in steps:
-            values = _call(context, builder, step.compiled, [load(c, row) for c in step.reads])
+            arguments = [load(column, row) for column in step.reads]
+            if step.compiled:
+                values = _call(context, builder, step.compiled, arguments)
+            else:
+                values = _call_part(context, builder, step, arguments)
             for column, value in zip(step.writes, values, strict=True):
                 stored = builder.sext(value, WORD) if column.kind == types.boolean else value
                 builder.store(stored, cell(column, row))
@@ -140,14 +194,17 @@ def _emit_pass(context: Any, caller: Any, steps: list[_Step], rows: Any) -> None
             latch = builder.block
         latch.terminator.set_metadata("llvm.loop", _loop_hints(builder.module))
     builder.ret(WORD(0))
-    caller.call(function, [*pointers, rows])
+    _hand_on_failure(caller, caller.call(function, [*pointers, rows]))
 
 
-def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
-    """Define `block(addresses, rows, settings)`. The first lists each input, then each result."""
+def emit_block(context: Any, module: Any, pipeline: Pipeline, whole: bool = False) -> Any:
+    """Define `block(addresses, rows, settings)`. The first lists each input, then each result.
+
+    Unless it is to be `whole`, its `seldom` stages are left to parts.
+    """
     function, builder = define(module, "flashiv_block", [WORD] * 3)
     addresses, rows, settings = function.args
-    real, count = types.float64, len(pipeline.inputs)
+    real, count = types.float64, len(pipeline.interface.inputs)
     producer = {n: s for s in reversed(pipeline.stages) if s.whole for n in s.gives}
     producer |= {n: s for s in pipeline.stages if not (s.when or s.whole) for n in s.gives}
 
@@ -157,10 +214,10 @@ def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
         return _Column(kind, cells=cells)
 
     def create(name: str, kind: Any, stage: Stage) -> _Column:
-        if name in pipeline.results and producer[name] is stage:
-            return external(count + pipeline.results.index(name), kind)
+        if name in pipeline.interface.results and producer[name] is stage:
+            return external(count + pipeline.interface.results.index(name), kind)
         with builder.goto_entry_block():
-            cells = builder.alloca(_cell(context, kind), pipeline.block)
+            cells = builder.alloca(_cell(context, kind), pipeline.interface.block)
         cells.align = 64
         return _Column(kind, cells=cells)
 
@@ -174,6 +231,10 @@ def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
             columns |= {n: create(n, real, stage) for n in stage.gives if n not in columns}
             words = [builder.ptrtoint(columns[n].cells, WORD) for n in stage.takes[2:]]
             emit_checked_call(context, builder, stage.kernel, [rows, settings, *words])
+            continue
+        if stage.seldom and not whole:
+            reads, writes = ([columns[n] for n in names] for names in (stage.takes, stage.gives))
+            steps.append(_Step(part_name(stage), None, reads, writes, columns[stage.when]))
             continue
         compiled, reads, kinds = _bind(stage, columns)
         given = {
@@ -191,12 +252,12 @@ def _emit_block(context: Any, module: Any, pipeline: Pipeline) -> Any:
 
 def block_locator(pipeline: Pipeline) -> Any:
     """An intrinsic that gives the address of the pipeline's block function."""
-    return locator(lambda context, module: _emit_block(context, module, pipeline))
+    return locator(lambda context, module: emit_block(context, module, pipeline, whole=True))
 
 
 def row_form(pipeline: Pipeline) -> Any:
     """An intrinsic that gives the results of one row, as a tuple, from a tuple of real numbers."""
-    gives = types.Tuple([_MARKS.get(name, types.float64) for name in pipeline.results])
+    gives = types.Tuple([_MARKS.get(name, types.float64) for name in pipeline.interface.results])
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         row = cgutils.unpack_tuple(builder, values[0])
@@ -204,25 +265,14 @@ def row_form(pipeline: Pipeline) -> Any:
         cast = [context.cast(builder, found.value, found.kind, kind) for found, kind in results]
         return context.make_tuple(builder, gives, cast)
 
-    takes = types.UniTuple(types.float64, len(pipeline.inputs))
+    takes = types.UniTuple(types.float64, len(pipeline.interface.inputs))
     return intrinsic(lambda typer, inputs: (gives(takes), emit))
 
 
-def row_locator(pipeline: Pipeline) -> Any:
-    """The same as the address of `row(cells)`, which has a cell for each input and each result."""
+def emit_row(context: Any, module: Any, pipeline: Pipeline) -> Any:
+    """Define the same as `row(cells)`, which has a cell for each input and each result."""
 
-    def emit(context: Any, module: Any) -> Any:
-        function, builder = define(module, "flashiv_row", [WORD])
-        count = len(pipeline.inputs)
+    def results(context: Any, builder: Any, row: list[Any]) -> list[Any]:
+        return [column.value for column in _emit_row(context, builder, pipeline, row)]
 
-        def cell(index: int, kind: Any) -> Any:
-            return builder.inttoptr(builder.add(*function.args, WORD(8 * index)), kind.as_pointer())
-
-        row = [builder.load(cell(n, ir.DoubleType())) for n in range(count)]
-        for n, found in enumerate(_emit_row(context, builder, pipeline, row), count):
-            value = builder.sext(found.value, WORD) if found.kind == types.boolean else found.value
-            builder.store(value, cell(n, value.type))
-        builder.ret(WORD(0))
-        return function
-
-    return locator(emit)
+    return _in_cells(len(pipeline.interface.inputs), results)(context, module)

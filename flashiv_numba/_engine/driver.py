@@ -8,26 +8,14 @@ import math
 from typing import Any
 
 from .._math.jit import kernel, subroutine
+from .._math.linkage import call_at
 from .._math.memory import address, bytes_at, reals_at, stack_reals, stack_words, words_at
 from .._math.primitives import select
-from .linkage import call_at
-from .pipeline import LANES, Pipeline
-from .tally import record
-
-# Kinds arrive as bytes, so that a boolean array needs no conversion.
-PUT, CALL, NO_KIND = range(3)
-
-# A plan is what the driver knows of a pipeline, in these words.
-BLOCK_AT, INPUTS, KIND, OUTPUTS, SOLVES, WITH_STATUS, BLOCK, PLAN_SIZE = range(8)
+from .._runtime.layout import FAILED, LANES, NO_KIND, PUT, Plan
+from .tally import is_plain, record_apart
 
 # How an output lies among the inputs.
 APART, SAME_ROWS, CROSSED = range(3)
-
-
-def plan_of(pipeline: Pipeline, with_status: bool) -> tuple[int, ...]:
-    """A plan, but for its first word."""
-    sizes = len(pipeline.inputs), pipeline.kind, len(pipeline.outputs)
-    return *sizes, int(pipeline.solves), int(with_status), pipeline.block
 
 
 @kernel
@@ -53,14 +41,20 @@ def _fetch_kinds(source: int, stride: int, cells: Any) -> None:
 
 
 @kernel
+def _extent(start: int, stride: int, rows: int) -> tuple[int, int]:
+    end = start + (rows - 1) * stride
+    return select(stride < 0, end, start), select(stride < 0, start, end)
+
+
+@kernel
 def overlap(plan: Any, starts: Any, strides: Any, rows: int) -> int:
     """Whether writing the first output would change an input. No other can be the caller's."""
-    out, out_stride = starts[plan[INPUTS]], strides[plan[INPUTS]]
-    out_end, found = out + (rows - 1) * out_stride, APART
-    for n in range(plan[INPUTS]):
+    out, out_stride = starts[plan[Plan.INPUTS]], strides[plan[Plan.INPUTS]]
+    (out_low, out_high), found = _extent(out, out_stride, rows), APART
+    for n in range(plan[Plan.INPUTS]):
         start, stride = starts[n], strides[n]
-        end = start + (rows - 1) * stride
-        if min(start, end) < max(out, out_end) + 8 and min(out, out_end) <= max(start, end):
+        low, high = _extent(start, stride, rows)
+        if (low < out_high + 8) & (out_low <= high):
             if stride != out_stride or stride == 0:
                 return CROSSED
             if start == out:
@@ -81,41 +75,44 @@ def run_rows(
     stop: int,
     tally: int,
     offset: int,
-) -> bool:
-    """Run rows `start` to `stop`, and say if any went into the tally, which may be null.
+) -> int:
+    """Run rows `start` to `stop`. Give 1 if any went into the tally, which may be null, or FAILED.
 
     `staged` outputs wait until their block is done, since its later passes read the inputs again.
     The tally counts rows from `offset`.
     """
-    plan = words_at(plan_at, PLAN_SIZE)
-    inputs, block = plan[INPUTS], plan[BLOCK]
-    floats = inputs + plan[OUTPUTS]
-    operands, columns = floats + plan[WITH_STATUS], floats + 2 * plan[SOLVES]
+    plan = words_at(plan_at, Plan.SIZE)
+    inputs, block, marks = plan[Plan.INPUTS], plan[Plan.BLOCK], plan[Plan.MARKS]
+    floats = inputs + plan[Plan.OUTPUTS]
+    operands, columns = floats + plan[Plan.WITH_STATUS], floats + marks
     starts, strides = words_at(starts_at, operands), words_at(strides_at, operands)
     scratch, table = stack_reals(columns * block), stack_words(columns)
     for n in range(floats, columns):
         table[n] = address(scratch) + 8 * n * block
-    reported = False
+    reported = 0
     for first in range(start, stop, block):
-        rows = min(block, stop - first)
+        rows = select(first + block < stop, block, stop - first)
         padded = (rows + LANES - 1) & -LANES
         for n in range(floats):
             source, stride = starts[n] + first * strides[n], strides[n]
             own = reals_at(address(scratch) + 8 * n * block, block)
-            direct = stride == 8 and rows == padded and n != plan[KIND]
+            direct = stride == 8 and rows == padded and n != plan[Plan.KIND]
             table[n] = source if direct and not (staged and n >= inputs) else address(own)
             if n < inputs and not direct:
                 if stride != 0 or first == start:
-                    if n == plan[KIND]:
+                    if n == plan[Plan.KIND]:
                         _fetch_kinds(source, stride, reals_at(table[n], rows))
                     else:
                         _fetch(source, stride, reals_at(table[n], rows))
                 for row in range(rows, padded):
                     own[row] = math.nan
-        call_at(plan[BLOCK_AT], (address(table), padded, settings))
-        if tally and plan[SOLVES]:
-            reported |= record(tally, table, inputs, offset + first, rows)
-        if plan[WITH_STATUS]:
+        if call_at(plan[Plan.BLOCK_AT], (address(table), padded, settings)) == FAILED:
+            return FAILED
+        if tally and marks and not is_plain(table, marks, rows):
+            reported |= record_apart(
+                (tally, address(table), inputs, columns, marks, offset + first, rows)
+            )
+        if plan[Plan.WITH_STATUS]:
             target, stride = starts[floats] + first * strides[floats], strides[floats]
             status = words_at(table[floats], rows)
             for row in range(rows):

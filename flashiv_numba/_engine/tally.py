@@ -1,22 +1,11 @@
-"""Count the rows that a call must report, and keep the first of each sort.
-
-A tally is a count for each status, then two samples: a row with no answer, and one that has an
-answer but whose units are suspect. A sample is an index, a status and the row's inputs.
-"""
+"""Count the rows that a call must report, and keep the first of each sort."""
 
 from typing import Any
 
 from .._math.jit import kernel, subroutine
-from .._math.memory import reals_at, words_at
-from .._pricing.screening import AT_INTRINSIC, BELOW_INTRINSIC, INVALID, MISSING
-
-SUSPECT = INVALID + 1  # counted like a status
-MOST_INPUTS = 8
-INDEX, STATUS, INPUTS = range(3)
-SAMPLE = INPUTS + MOST_INPUTS
-FIRST_FAILED = SUSPECT + 1
-FIRST_SUSPECT = FIRST_FAILED + SAMPLE
-SIZE = FIRST_SUSPECT + SAMPLE
+from .._math.memory import part, reals_at, words_at
+from .._math.parts import apart
+from .._runtime.layout import AT_INTRINSIC, BELOW_INTRINSIC, MISSING, Tally
 
 
 @kernel
@@ -27,45 +16,71 @@ def _failed(status: int) -> bool:
 @kernel
 def _mark(status: int, suspect: int) -> int:
     """What a row is counted as. 0 is for nothing."""
-    return status if _failed(status) else SUSPECT & suspect if status <= AT_INTRINSIC else 0
+    return status if _failed(status) else Tally.SUSPECT & suspect if status <= AT_INTRINSIC else 0
+
+
+@kernel
+def is_plain(table: Any, marks: int, rows: int) -> bool:
+    """Whether every row of a block is OK. `table` has the address of each of its columns."""
+    status, suspect, seen = words_at(table[-marks], rows), words_at(table[-1], rows), 0
+    for row in range(rows):
+        seen |= status[row] | suspect[row]
+    return seen == 0
 
 
 @subroutine
-def record(tally_at: int, table: Any, inputs: int, first: int, rows: int) -> bool:
-    """Add a block, and say if it had anything. `table` has the address of each of its columns."""
-    status, suspect = words_at(table[-2], rows), words_at(table[-1], rows)
+def record(
+    tally_at: int, table_at: int, inputs: int, columns: int, marks: int, first: int, rows: int
+) -> int:
+    """Add a block, and give 1 if it had anything.
+
+    With no status, the mask of suspects, which is 0 or -1, stands for it.
+    """
+    table = words_at(table_at, columns)
+    status, suspect = words_at(table[-marks], rows), words_at(table[-1], rows)
     seen = 0
     for row in range(rows):
         seen |= 1 << _mark(status[row], suspect[row])
     if seen == 1:
-        return False
-    tally = reals_at(tally_at, SIZE)
-    for code in range(1, SUSPECT + 1):
+        return 0
+    tally = reals_at(tally_at, Tally.SIZE)
+    for code in range(1, Tally.SUSPECT + 1):
         if seen >> code & 1:
             count = 0
             for row in range(rows):
                 count += _mark(status[row], suspect[row]) == code
             tally[code] += count
-            sample = tally[FIRST_SUSPECT if code == SUSPECT else FIRST_FAILED :]
-            if sample[STATUS] == 0.0 or sample[INDEX] >= first:
+            sample = part(
+                tally,
+                Tally.FIRST_SUSPECT if code == Tally.SUSPECT else Tally.FIRST_FAILED,
+                Tally.SAMPLE,
+            )
+            if sample[Tally.STATUS] == 0.0 or sample[Tally.INDEX] >= first:
                 row = 0
                 while _mark(status[row], suspect[row]) != code:
                     row += 1
-                if sample[STATUS] == 0.0 or first + row < sample[INDEX]:
-                    sample[INDEX], sample[STATUS] = first + row, code
+                if sample[Tally.STATUS] == 0.0 or first + row < sample[Tally.INDEX]:
+                    sample[Tally.INDEX], sample[Tally.STATUS] = first + row, code
                     for n in range(inputs):
-                        sample[INPUTS + n] = reals_at(table[n], rows)[row]
-    return True
+                        sample[Tally.INPUTS + n] = reals_at(table[n], rows)[row]
+    return 1
+
+
+record_apart = apart("tally")(record)
 
 
 @kernel
 def merge(tally_at: int, other_at: int) -> bool:
     """Add another thread's tally, and say if it had anything."""
-    tally, other = reals_at(tally_at, SIZE), reals_at(other_at, SIZE)
-    for code in range(SUSPECT + 1):
+    tally, other = reals_at(tally_at, Tally.SIZE), reals_at(other_at, Tally.SIZE)
+    for code in range(Tally.SUSPECT + 1):
         tally[code] += other[code]
-    for at in (FIRST_FAILED, FIRST_SUSPECT):
-        if other[at + STATUS] and (not tally[at + STATUS] or other[at + INDEX] < tally[at + INDEX]):
-            for n in range(at, at + SAMPLE):
+    for at in (Tally.FIRST_FAILED, Tally.FIRST_SUSPECT):
+        if other[at + Tally.STATUS] and (
+            not tally[at + Tally.STATUS] or other[at + Tally.INDEX] < tally[at + Tally.INDEX]
+        ):
+            for n in range(at, at + Tally.SAMPLE):
                 tally[n] = other[n]
-    return other[FIRST_FAILED + STATUS] + other[FIRST_SUSPECT + STATUS] != 0.0
+    return (
+        other[Tally.FIRST_FAILED + Tally.STATUS] + other[Tally.FIRST_SUSPECT + Tally.STATUS] != 0.0
+    )

@@ -3,32 +3,12 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numba
 
-
-def _source_digest() -> str | None:
-    """None in a frozen program, which has no source."""
-    folders: tuple[str, ...] = (
-        "_math",
-        "_pricing",
-        "_solvers",
-        "_american",
-        "_models",
-        "_engine",
-        "_calls",
-    )
-    folders += "_autodiff", "jax"
-    package = Path(__file__).parents[1]
-    sources = [path for name in folders for path in sorted((package / name).rglob("*.py"))]
-    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
-    return code.hexdigest()[:16] if sources else None
-
-
-# Taken at import, so that it describes the source that this process runs.
-DIGEST = _source_digest()
+from .._runtime.cache import DIGEST
+from .compiler import LinkOnly
 
 
 def _identity(value: Any) -> str:
@@ -49,12 +29,13 @@ def unique(function: Any, *facts: Any) -> Any:
 
 
 def subroutine(function: Any, **options: Any) -> Any:
-    """Compile a function that only other compiled code can call."""
+    """Compile a function that only other compiled code can call. It cannot allocate arrays."""
     dispatcher = numba.njit(
         unique(function),
         error_model="numpy",
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
+        pipeline_class=LinkOnly,
         **options,
     )
     # Numba would compile it again for each constant that it is called with.
@@ -63,11 +44,6 @@ def subroutine(function: Any, **options: Any) -> Any:
             tuple(map(numba.types.unliteral, takes)), named
         )
     return dispatcher
-
-
-def section(function: Any) -> Any:
-    """A part of its one caller. Each level of `subroutine` optimises all that is under it again."""
-    return subroutine(function, inline="always")
 
 
 def kernel(function: Any) -> Any:
@@ -89,6 +65,7 @@ class Stage:
     joined: bool = False  # it shares the loop of the stage before, to fill units left idle there
     fixed: Mapping[str, float] = field(default_factory=dict)  # constants in place of columns
     whole: bool = False
+    seldom: bool = False  # with `when`: it is a part, compiled only once a row is flagged
 
     def __post_init__(self) -> None:
         code = self.kernel.py_func.__code__

@@ -8,8 +8,7 @@ import math
 import operator
 from typing import Any
 
-import numba
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
@@ -22,18 +21,10 @@ from numba.extending import (
     type_callable,
 )
 
+from .._runtime import machine
 
-def _width() -> int:
-    """As many as one register holds in single precision. No result depends on it."""
-    features = numba.config.CPU_FEATURES
-    try:
-        features = binding.get_host_cpu_features().flatten() if features is None else features
-    except RuntimeError:
-        return 8
-    return 16 if "+avx512f" in features else 8
-
-
-WIDTH = _width()
+# As many as one register holds in single precision. No result depends on it.
+WIDTH = 16 if machine.level() == machine.AVX512 else 8
 Vector = Any  # in annotations: `Lanes` of either precision
 
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import subroutine
+from .jit import kernel
 from .lanes import DOUBLES, WIDTH, Lanes
+from .linkage import external
 
 
 def _size(element: Any) -> int:
@@ -39,6 +39,7 @@ reals_at = _viewer(types.float64)
 singles_at = _viewer(types.float32)
 words_at = _viewer(types.int64)
 bytes_at = _viewer(types.uint8)
+letters_at = _viewer(types.int32)
 
 
 @intrinsic
@@ -97,9 +98,14 @@ def address(typer: Any, array: Any) -> Any:
     return types.int64(array), emit
 
 
-@subroutine
-def aligned(count: int) -> Any:
-    """A float64 array on the heap that starts on a cache line."""
-    cells = np.empty(count + 8)
-    skip = -address(cells) % 64 // 8
-    return cells[skip : skip + count]
+_malloc = external("malloc", 1)
+release = external("free", 1, types.void)
+
+
+@kernel
+def heap_reals(count: int) -> tuple[Any, int]:
+    """An array that starts on a cache line, and the address to `release`."""
+    start = _malloc(8 * count + 64)
+    if start == 0:
+        raise MemoryError
+    return reals_at((start + 63) & -64, count), start

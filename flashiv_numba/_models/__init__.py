@@ -1,12 +1,8 @@
-"""The table of models. A new one is its formulas, its verbs and a line here."""
+"""The stages of every routine that `_runtime/interfaces.py` names."""
 
-from . import american, european
+from . import american, derivatives, european
 
-MODELS = (
-    european.BLACK,
-    european.BSM,
-    european.BACHELIER,
-    european.NORMALISED,
-    american.AMERICAN,
-)
-PIPELINES = {pipeline.name: pipeline for model in MODELS for pipeline in model.pipelines}
+PIPELINES = {
+    pipeline.interface.name: pipeline
+    for pipeline in (*european.PIPELINES, *american.PIPELINES, *derivatives.PIPELINES)
+}

@@ -12,8 +12,6 @@ from .._math.primitives import fma, select
 from . import bachelier
 from .black import COORDINATES
 
-NAMES = ("delta", "gamma", "vega", "theta", "vanna", "volga")
-
 
 @kernel
 def over(top: float, bottom: float) -> float:

@@ -6,10 +6,12 @@ Both Black models arrive here as a `forward`, a `black_strike` against it, and a
 
 import math
 
+from .._math import libm
 from .._math.elementary import LN2_HEAD, LN2_TAIL, TINY, log_ratio, two_sum
 from .._math.jit import kernel
 from .._math.primitives import binade, fma, greater, lesser, select
-from .screening import ABOVE_MAXIMUM, AT_INTRINSIC, BELOW_INTRINSIC, OK, screen_normalised
+from .._runtime.layout import ABOVE_MAXIMUM, AT_INTRINSIC, BELOW_INTRINSIC, OK
+from .screening import screen_normalised
 
 # Products of two or three numbers within this factor of 1 neither overflow nor go subnormal.
 ORDINARY = 2.0**300
@@ -26,11 +28,11 @@ def wide_moneyness(forward: float, black_strike: float, x_tail: float) -> float:
     """x at any scale, subnormals included, and for a strike of zero."""
     if black_strike == 0.0:
         return -math.inf
-    top, top_exponent = math.frexp(forward)
-    bottom, bottom_exponent = math.frexp(black_strike)
+    top, top_exponent = libm.frexp(forward)
+    bottom, bottom_exponent = libm.frexp(black_strike)
     far = top_exponent - bottom_exponent
     near = min(max(far, -8), 8)  # kept inside the ratio, where it cannot cancel
-    rest = log_ratio(math.ldexp(top, near), bottom) + x_tail + (far - near) * LN2_TAIL
+    rest = log_ratio(libm.ldexp(top, near), bottom) + x_tail + (far - near) * LN2_TAIL
     return -abs(rest + (far - near) * LN2_HEAD)
 
 

@@ -1,11 +1,18 @@
-"""The status codes, and the checks on raw inputs that come before any arithmetic."""
+"""The checks on raw inputs that come before any arithmetic."""
 
 import math
 
 from .._math.jit import kernel
 from .._math.primitives import greater, lesser, select
-
-OK, AT_INTRINSIC, BELOW_INTRINSIC, ABOVE_MAXIMUM, EXPIRED, MISSING, INVALID = range(7)
+from .._runtime.layout import (
+    ABOVE_MAXIMUM,
+    AT_INTRINSIC,
+    BELOW_INTRINSIC,
+    EXPIRED,
+    INVALID,
+    MISSING,
+    OK,
+)
 
 # Inside the kernels `kind` is +1.0 for a call, -1.0 for a put and NaN for a null.
 

@@ -2,6 +2,7 @@
 
 import math
 
+from .._math import libm
 from .._math.coefficients import BACHELIER_SEED
 from .._math.elementary import LN2, TINY, ldexp, log_ratio
 from .._math.jit import Stage, kernel
@@ -10,7 +11,8 @@ from .._math.polynomial import polynomial
 from .._math.primitives import fma, greater, select
 from .._pricing.bachelier import deviations, gap_size, normal_loss
 from .._pricing.normalisation import ORDINARY, extreme_scale, time_value
-from .._pricing.screening import ABOVE_MAXIMUM, OK, screen_bachelier
+from .._pricing.screening import screen_bachelier
+from .._runtime.layout import ABOVE_MAXIMUM, OK
 from .rescue import answer, finish, rescaled, root_of
 from .residual import newton
 from .steps import householder, price_ratios
@@ -61,14 +63,14 @@ def _rescue(
     price: float, forward: float, black_strike: float, expiry: float, kind: float, discount: float
 ) -> tuple[float, int]:
     """The same steps, in units of the largest amount in the quote."""
-    discount, discount_unit = math.frexp(discount)
-    unit = math.frexp(max(abs(forward), abs(black_strike)))[1]
+    discount, discount_unit = libm.frexp(discount)
+    unit = libm.frexp(max(abs(forward), abs(black_strike)))[1]
     if price > 0.0:
-        own = math.frexp(price)[1] - discount_unit
+        own = libm.frexp(price)[1] - discount_unit
         unit = own if forward == black_strike else max(unit, own)
     if forward == black_strike:
         forward = black_strike = 0.0
-    forward, black_strike = math.ldexp(forward, -unit), math.ldexp(black_strike, -unit)
+    forward, black_strike = libm.ldexp(forward, -unit), libm.ldexp(black_strike, -unit)
     price, shift = rescaled(price, unit + discount_unit)
     value, status = time_value(price, forward, black_strike, kind, discount, 0.0)
     if status != OK:
@@ -80,7 +82,7 @@ def _rescue(
         a, m_lost = deviations(m, m_tail, v)
         slope, tail = normal_loss(a, m_lost)
         v = _step(v, a, _newton(value, float(shift), v, a, slope, tail))[0]
-    vol = math.ldexp(v / math.sqrt(expiry), unit)
+    vol = libm.ldexp(v / math.sqrt(expiry), unit)
     status = OK if vol < math.inf else ABOVE_MAXIMUM
     return answer(vol, status), status
 
@@ -99,6 +101,9 @@ STAGES = (
     Stage(_step, "v a newton_step -> v solved"),
     Stage(finish, "v root status solved -> vol unsettled"),
     Stage(
-        _rescue, "price forward black_strike expiry kind discount -> vol status", when="unsettled"
+        _rescue,
+        "price forward black_strike expiry kind discount -> vol status",
+        when="unsettled",
+        seldom=True,
     ),
 )

@@ -6,13 +6,14 @@ bisects, so it needs no seed and always ends.
 
 import math
 
+from .._math import libm
 from .._math.elementary import SMALLEST
 from .._math.jit import kernel
 from .._math.normal import FAR
 from .._math.primitives import greater, select
 from .._pricing.black import LOWEST_Z1, mills_arguments, u_divided_difference, z1_of
 from .._pricing.normalisation import ORDINARY, bounded, wide_moneyness
-from .._pricing.screening import AT_INTRINSIC, OK
+from .._runtime.layout import AT_INTRINSIC, OK
 from .residual import distance, newton, price_over_density, target_over_density
 
 
@@ -56,17 +57,17 @@ def _residual(x: float, c: float, q: float, shift: float, v: float) -> float:
 def bisect(x: float, c: float, q: float, shift: int, expiry: float) -> float:
     """The volatility at which the normalised price is c·2^shift."""
     # Near zero, v is proportional to (x, c): lift both clear of underflow.
-    size = math.frexp(c)[1] + shift
+    size = libm.frexp(c)[1] + shift
     if x != 0.0:
-        size = max(size, math.frexp(x)[1])
+        size = max(size, libm.frexp(x)[1])
     lift = max(0, -100 - size)
-    x = math.ldexp(x, lift)
+    x = libm.ldexp(x, lift)
     low, high, low_residual, high_residual = 2.0**-110, 2.0**513, math.inf, -math.inf
     while True:
         v = math.sqrt(low) * math.sqrt(high) if high > 2.0 * low else 0.5 * (low + high)
         if not low < v < high:
             root = low if low_residual < -high_residual else high
-            return math.ldexp(root / math.sqrt(expiry), -lift)
+            return libm.ldexp(root / math.sqrt(expiry), -lift)
         residual = _residual(x, c, q, float(shift + lift), v)
         if residual > 0.0:
             low, low_residual = v, residual
@@ -77,9 +78,9 @@ def bisect(x: float, c: float, q: float, shift: int, expiry: float) -> float:
 @kernel
 def rescaled(price: float, exponent: int) -> tuple[float, int]:
     """(p, shift) with p·2^shift = price/2^exponent, where p cannot underflow or overflow."""
-    mantissa, own = math.frexp(price)
+    mantissa, own = libm.frexp(price)
     shift = min(own - exponent + 500, 0)
-    return math.ldexp(mantissa, min(own - exponent - shift, 500)), shift
+    return libm.ldexp(mantissa, min(own - exponent - shift, 500)), shift
 
 
 @kernel
@@ -95,12 +96,12 @@ def rescue(
 ) -> tuple[float, int]:
     """Normalise again, in units of the price's upper bound, and bisect."""
     x = wide_moneyness(forward, black_strike, x_tail)
-    unit = math.frexp(forward if kind > 0.0 else black_strike)[1]
-    discount, discount_unit = math.frexp(discount)
+    unit = libm.frexp(forward if kind > 0.0 else black_strike)[1]
+    discount, discount_unit = libm.frexp(discount)
     price, shift = rescaled(price, unit + discount_unit)
-    forward = min(math.ldexp(forward, -unit), ORDINARY)
-    black_strike = min(math.ldexp(black_strike, -unit), ORDINARY)
-    gap_tail = math.ldexp(gap_tail, -unit) if max(forward, black_strike) < ORDINARY else 0.0
+    forward = min(libm.ldexp(forward, -unit), ORDINARY)
+    black_strike = min(libm.ldexp(black_strike, -unit), ORDINARY)
+    gap_tail = libm.ldexp(gap_tail, -unit) if max(forward, black_strike) < ORDINARY else 0.0
     c, q, status = bounded(price, forward, black_strike, kind, discount, gap_tail)
     return answer(bisect(x, c, q, shift, expiry) if status == OK else 0.0, status), status
 

@@ -67,7 +67,7 @@ class _Side(_Ladder):
         self.strike, self.price = self.sample(self.strikes), self.sample(self.prices)
         # Ascending, and equal for one strike of one expiry: floats order as their bits do.
         self.keys = self.strikes.view(np.int64) >> 27
-        self.keys |= np.repeat(np.arange(groups) << 36, self.count[:, 0])
+        self.keys |= np.repeat(np.arange(groups, dtype=np.int64) << 36, self.count[:, 0])
 
 
 class Examination:

@@ -5,10 +5,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
 from .._autodiff.routines import Task
-from .._autodiff.verbs import host_codes, signed_codes
+from .._autodiff.verbs import host_codes, host_schedules, signed_codes, traced_schedules
 from .._calls.arguments import real_array
 from ._calls import call
 
@@ -37,11 +38,15 @@ _task.defjvp(_tangents, symbolic_zeros=True)
 
 @partial(jax.jit, static_argnums=0)
 def _broadcast(task: Task, kind: Any, *numbers: Any) -> Any:
+    numbers, tables = (numbers[:-1], numbers[-1:]) if task.american else (numbers, ())
     wanted = jnp.result_type(float, *numbers)
     working = jnp.promote_types(wanted, jnp.float32)
-    kind, *same = jnp.broadcast_arrays(
-        kind.astype(jnp.uint8), *(x.astype(working) for x in numbers)
+    shape = jnp.broadcast_shapes(
+        *(x.shape for x in (kind, *numbers)), *(t.shape[:-1] for t in tables)
     )
+    kind = jnp.broadcast_to(kind.astype(jnp.uint8), shape)
+    same = [jnp.broadcast_to(x.astype(working), shape) for x in numbers]
+    same += [table.reshape((1,) * (len(shape) + 1 - table.ndim) + table.shape) for table in tables]
     return _task(task, kind, *same)[0].astype(wanted)
 
 
@@ -55,6 +60,22 @@ def _number(value: Any) -> Any:
     if jnp.iscomplexobj(value):
         raise TypeError("each argument must be real, but one is complex")
     return value
+
+
+def _is_traced(value: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def schedules(dividends: Any, spot: Any, expiry: Any) -> Any:
+    if isinstance(dividends, jax.Array):
+        dividends = tuple(dividends)
+    if _is_traced(dividends):
+        return traced_schedules(
+            dividends, partial(jnp.asarray, dtype=float), jnp.broadcast_arrays, jnp
+        )
+    known = (None if _is_traced(term) else term for term in (spot, expiry))
+    table = np.empty(0) if dividends is None else host_schedules(dividends, *known)
+    return np.ascontiguousarray(table).view(np.uint32)
 
 
 def apply(task: Task, kind: Any, numbers: tuple[Any, ...]) -> Any:

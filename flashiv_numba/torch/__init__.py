@@ -6,9 +6,9 @@ _require("torch")
 
 from .._autodiff import verbs as _verbs  # noqa: E402
 from ._rules import apply as _apply  # noqa: E402
-from ._rules import settings as _settings  # noqa: E402
+from ._rules import schedules as _schedules  # noqa: E402
 
 __all__ = ["american", "bachelier", "black", "bsm"]
 
 black, bachelier = _verbs.OnForward("black", _apply), _verbs.OnForward("bachelier", _apply)
-bsm, american = _verbs.OnSpot(_apply), _verbs.American(_apply, _settings)
+bsm, american = _verbs.OnSpot(_apply), _verbs.American(_apply, _schedules)

@@ -17,31 +17,33 @@ def _run(task: Task, kind: Tensor, numbers: Sequence[Tensor]) -> list[Tensor]:
 def _operator(
     model: str,
     verb: str,
-    settings: Sequence[float],
+    high: bool,
     part: str,
     column: int,
+    wanted: int,
     kind: Tensor,
     numbers: Sequence[Tensor],
 ) -> list[Tensor]:
-    return _run(Task(model, verb, settings, part, column), kind, numbers)
+    return _run(Task(model, verb, high, part, column, wanted), kind, numbers)
 
 
 @_operator.register_fake
 def _(
     model: str,
     verb: str,
-    settings: Sequence[float],
+    high: bool,
     part: str,
     column: int,
+    wanted: int,
     kind: Tensor,
     numbers: Sequence[Tensor],
 ) -> list[Tensor]:
-    count = Task(model, verb, settings, part, column).results
+    count = Task(model, verb, high, part, column, wanted).results
     return [numbers[0].new_empty(kind.shape) for _ in range(count)]
 
 
 def call(task: Task, kind: Tensor, numbers: Sequence[Tensor]) -> list[Tensor]:
-    """All the tensors have one shape and are on the CPU, and the numbers are float64."""
+    """The tensors are on the CPU, and have one shape but for the schedules. Numbers are float64."""
     plain = all(type(tensor) is Tensor for tensor in (kind, *numbers))
     if plain and not torch.compiler.is_compiling() and not torch.jit.is_tracing():
         return _run(task, kind, numbers)  # the operator costs more than 200 quotes do

@@ -1,8 +1,10 @@
 """Tell PyTorch where the derivatives of a task are."""
 
 import contextlib
+import enum
 import functools
 import inspect
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +14,7 @@ from torch import Tensor
 from torch.autograd import forward_ad
 
 from .._autodiff.routines import Task
-from .._autodiff.verbs import host_codes, plain_settings, signed_codes
+from .._autodiff.verbs import host_codes, host_schedules, signed_codes, traced_schedules
 from .._calls.arguments import real_array
 from ._calls import call
 
@@ -137,8 +139,10 @@ _Task.forward.__signature__ = inspect.signature(_Task.forward)  # type: ignore[a
 
 
 @torch.compiler.allow_in_graph
-def _traced(model: str, verb: str, settings: tuple[float, ...], kind: Any, *numbers: Any) -> Tensor:
+def _traced(model: str, verb: str, high: bool, kind: Any, *numbers: Any) -> Tensor:
     """Dynamo cannot follow a function with its own `jvp`, and leaves this one to the next stage."""
+    task = Task(model, verb, high)
+    numbers, tables = (numbers[:-1], numbers[-1:]) if task.american else (numbers, ())
     tensors = [number for number in numbers if isinstance(number, Tensor)]
     reals = [tensor for tensor in tensors if tensor.is_floating_point()]
     sized = [tensor for tensor in reals if tensor.dim()] or reals
@@ -151,18 +155,34 @@ def _traced(model: str, verb: str, settings: tuple[float, ...], kind: Any, *numb
         for x in numbers
     ]
     kind = kind.cpu() if isinstance(kind, Tensor) else torch.scalar_tensor(kind, dtype=torch.uint8)
-    return _run(Task(model, verb, settings), *torch.broadcast_tensors(kind, *wide))[0].to(
-        device, dtype
-    )
+    rows = [kind.new_empty(table.shape[:-1]) for table in tables]
+    same = list(torch.broadcast_tensors(kind, *wide, *rows))[: 1 + len(wide)]
+    same += [t.cpu().reshape((1,) * (same[0].dim() + 1 - t.dim()) + t.shape) for t in tables]
+    return _run(task, *same)[0].to(device, dtype)
 
 
 @torch.compiler.assume_constant_result
+def _spelt(kind: str | bytes | enum.Enum) -> int:
+    """Dynamo guards these types by value, so a result for one can stand. For an array it cannot."""
+    return int(host_codes(kind))
+
+
+@torch.compiler.disable
 def _host_codes(kind: Any) -> Any:
     codes = host_codes(kind)
     return torch.from_numpy(codes) if codes.ndim else int(codes)
 
 
 def _codes(kind: Any) -> Any:
+    if torch.compiler.is_compiling():
+        if isinstance(kind, (str, bytes, enum.Enum)):
+            return _spelt(kind)
+        if isinstance(kind, (list, tuple)) and kind:
+            return torch.stack([torch.as_tensor(_codes(one)).to(torch.uint8) for one in kind])
+        if isinstance(kind, (np.ndarray, bool)) or (
+            isinstance(kind, (int, float)) and abs(kind) == 1
+        ):
+            kind = torch.as_tensor(kind)
     if isinstance(kind, Tensor):
         return kind if kind.dtype == torch.bool else signed_codes(kind).to(torch.uint8)
     return _host_codes(kind)
@@ -174,11 +194,47 @@ def _number(value: Any) -> Any:
     return torch.from_numpy(np.array(real_array("each argument", value)))
 
 
-settings = torch.compiler.assume_constant_result(plain_settings)
+def _doubles(value: Any) -> Tensor:
+    if isinstance(value, (list, tuple)) and any(isinstance(item, Tensor) for item in value):
+        return torch.stack([_doubles(item) for item in value])
+    return torch.as_tensor(value, dtype=torch.float64)
+
+
+def _has_tensors(value: Any) -> bool:
+    items = list(value.values()) if isinstance(value, Mapping) else value
+    return (
+        any(map(_has_tensors, items))
+        if isinstance(items, list | tuple)
+        else isinstance(value, Tensor)
+    )
+
+
+def _known(value: Any) -> Any:
+    """Its numbers, unless something is tracing it."""
+    if not isinstance(value, Tensor):
+        return value
+    hidden = torch.jit.is_tracing() or type(value) is not Tensor
+    return (
+        None if hidden or torch.func.debug_unwrap(value) is not value else value.numpy(force=True)
+    )
+
+
+def schedules(dividends: Any, spot: Any, expiry: Any) -> Tensor:
+    if dividends is None or (isinstance(dividends, dict) and not dividends):
+        return torch.zeros(0, dtype=torch.float64)
+    dividends = dividends.unbind() if isinstance(dividends, Tensor) else dividends
+    if not (torch.compiler.is_compiling() or _has_tensors(dividends)):
+        return torch.from_numpy(host_schedules(dividends, _known(spot), _known(expiry)))
+    table = traced_schedules(dividends, _doubles, torch.broadcast_tensors, torch)
+    if not torch.compiler.is_compiling() and (plain := _known(table)) is not None:
+        host_schedules(
+            tuple(np.split(plain, 2, -1)), _known(spot), _known(expiry)
+        )  # for its checks
+    return table
 
 
 def apply(task: Task, kind: Any, numbers: tuple[Any, ...]) -> Tensor:
     found: Tensor = _traced(
-        task.model, task.verb, task.settings, _codes(kind), *[_number(x) for x in numbers]
+        task.model, task.verb, task.high, _codes(kind), *[_number(x) for x in numbers]
     )
     return found

@@ -24,6 +24,7 @@ def informative(book, **options):
     return books.informative(lambda book: american.price(*book, **options), book)[0]
 
 
+@pytest.mark.filterwarnings("ignore:check the dividends")  # one pays half the spot
 @pytest.mark.parametrize("row", PUBLISHED, ids=range(len(PUBLISHED)))
 def test_published_values(row):
     names = "vol", "spot", "strike", "expiry", "kind", "rate", "dividend_yield"

@@ -14,7 +14,7 @@ from llvmlite import binding
 from datasets import american as books
 from flashiv_numba import Status, american
 from flashiv_numba.cli import main
-from tools.assembly import compile_block, functions
+from tools.assembly import assembly, functions
 
 PAID = {"dividends": books.QUARTERLY}
 BOOK = books.wide(700, seed=4)
@@ -77,18 +77,17 @@ def test_inside_njit():
     assert one == (american.implied_vol(8, 100, 100, 1, "p", 0.05, precision="high"), 0)
     assert delta == american.greeks(0.3, 100, 100, 1, "put", 0.05).delta
     with pytest.raises(ValueError, match="negative"):
-        run(0.3, strikes, np.array([-1.0]), np.array([1.0]))
+        run(0.3, strikes, np.array([1.0]), np.array([-1.0]))
 
 
 def test_european_users_load_no_american_kernel(python):
     program = """
 from flashiv_numba import bsm
-from flashiv_numba._american import schemes
-from flashiv_numba._engine import cache
+from flashiv_numba._runtime import code
 bsm.implied_vol([9, 10], 100, 100, 1, "call")
-print([name for name in cache.LOADED if "american" in name], schemes._table.cache_info().currsize)
+print([name for name in code.LOADED if "american" in name])
 """
-    assert python(program) == "[] 0"
+    assert python(program) == "[]"
 
 
 def test_a_long_call_answers_ctrl_c(python):
@@ -111,14 +110,17 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(not binding.get_host_cpu_features().get("avx2"), reason="no AVX2")
-def test_the_heavy_loops_are_packed():
-    found = functions(compile_block("american.implied_vol").inspect_asm(()))
-    for name in "sweep", "excess", "march", "_after_drop":
-        bodies = [body for symbol, body in found.items() if re.search(rf"\d{name}_", symbol)]
-        assert bodies, name
-        for body in bodies:
-            packed = len(re.findall(r"\tv(?:mul|div|fn?m\w+)p[sd]\t.*%[yz]mm", body))
-            assert packed > 10 * len(re.findall(r"\tv(?:mul|div|fn?m\w+)s[sd]\t", body)), name
+@pytest.mark.parametrize(
+    "part", ["single", pytest.param("double", marks=pytest.mark.heavy), "grid"]
+)
+def test_the_heavy_loops_are_packed(part):
+    bodies = functions(assembly(f"american.{part}"))
+    packed = {
+        n: len(re.findall(r"\tv(?:mul|div|fn?m\w+)p[sd]\t.*%[yz]mm", b)) for n, b in bodies.items()
+    }
+    assert sum(packed.values()) > 300
+    for name, body in bodies.items():
+        assert packed[name] >= 10 * len(re.findall(r"\tv(?:mul|div|fn?m\w+)s[sd]\t", body)), name
 
 
 DIGEST = """

@@ -50,6 +50,7 @@ def test_the_lower_bound_is_the_value_at_zero_vol(terms, dividends, floor):
         american.implied_vol(floor - 1, *terms, dividends=dividends, on_error="raise")
 
 
+@pytest.mark.filterwarnings("ignore::flashiv_numba.UnitWarning")
 def test_a_put_may_cost_more_than_any_european_one():
     terms = 100, 100, 5, "put", 0.1
     vol, status = solve([80, 99.9, 100], *terms)
@@ -96,6 +97,7 @@ def test_an_ex_date_in_an_hour():
     assert american.price(0.3, 100, 60, 0.5, "call", **soon) == pytest.approx(40, abs=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::flashiv_numba.UnitWarning")
 def test_a_dividend_larger_than_the_spot():
     """The call ends at the ex-date. The put loses what the stock may keep."""
     huge = {"dividends": ([0.25], [110.0])}
@@ -133,7 +135,7 @@ def test_limits():
 def test_a_schedule_in_any_order():
     price = lambda *dividends: american.price(0.3, 100, 100, 1, "put", 0.03, dividends=dividends)  # noqa: E731
     plain = price([0.2, 0.7], [1.0, 1.5])
-    assert price([0.7, 0, 0.2, 0.7, 0.4, 1.1], [1, 9, 1, 0.5, 0, 9]) == plain
+    assert price([0.7, 0, 0.2, 0.7, 0.4, 1.1, -0.3], [1, 9, 1, 0.5, 0, 9, 9]) == plain
     assert price(0.2, 1) == price([0.2], [1])
     assert price([], []) == american.price(0.3, 100, 100, 1, "put", 0.03) < plain
 
@@ -142,14 +144,13 @@ def test_a_schedule_in_any_order():
     ("options", "words"),
     [
         ({"dividends": ([0.1, 0.2], [1])}, "different lengths"),
-        ({"dividends": ([-0.1], [1])}, "negative or not finite"),
         ({"dividends": ([0.1], [-1])}, "negative or not finite"),
         ({"dividends": ([0.1], [np.nan])}, "negative or not finite"),
-        ({"dividends": ([np.inf], [1])}, "negative or not finite"),
+        ({"dividends": ([np.inf], [1])}, "not finite"),
         ({"dividends": (np.arange(501), np.ones(501))}, "more than 500"),
-        ({"dividends": ([[0.1]], [[1]])}, "shared by every row"),
+        ({"dividends": ([[0.1]] * 2, [[1]] * 3)}, "shapes"),
         ({"dividends": [(0.1, 1), (0.2, 1), (0.3, 1)]}, r"\(times, amounts\)"),
-        ({"dividends": {0.1: 1, 0.2: 1}}, r"\(times, amounts\)"),
+        ({"dividends": "0.1=1"}, r"\(times, amounts\)"),
         ({"dividends": (np.array(["2026-01-05"], "M8[D]"), [1])}, "dividends"),
         ({"precision": "fine"}, "'standard' or 'high'"),
     ],

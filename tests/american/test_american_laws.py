@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 from flashiv_numba import Status, american, bsm
 
+# Drawn schedules repeat themselves, and drawn vols are of any size.
+pytestmark = pytest.mark.filterwarnings("ignore::flashiv_numba.UnitWarning")
+
 rates = st.one_of(st.just(0.0), st.floats(-0.03, 0.15))
 schedules = st.lists(st.tuples(st.floats(0.001, 3), st.floats(0.01, 2)), max_size=4).map(
     lambda paid: tuple(zip(*paid, strict=True)) or None

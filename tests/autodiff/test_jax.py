@@ -13,6 +13,9 @@ from flashiv_numba import jax as ours
 from flashiv_numba.jax import _calls, american, black, bsm
 from tests.autodiff import exact
 
+# Prices stand in for vols here, and look like percentages.
+pytestmark = pytest.mark.filterwarnings("ignore:check the units")
+
 BOOK = spoiled(market_book(700, mixed=True))
 
 
@@ -166,3 +169,79 @@ except ImportError as error:
     printed = python(program)
     assert printed.startswith("False")
     assert f'pip install "flashiv-numba[{library}]"' in printed
+
+
+def test_schedules_and_futures():
+    times, amounts = np.array([[0.1, 0.35], [0.2, np.nan]]), np.array([[1.5, 1.5], [2.0, 0.0]])
+    terms, vols = (100.0, 100.0, 0.4, "put", 0.04), np.array([[0.2], [0.25], [0.3]])
+    wanted = flashiv_numba.american.price(vols, *terms, dividends=(times, amounts))
+
+    def price(vol, times, amounts):
+        return american.price(vol, *terms, dividends=(times, amounts))
+
+    np.testing.assert_array_equal(price(vols, times, amounts), wanted)
+    np.testing.assert_array_equal(jax.jit(price)(vols, times, amounts), wanted)
+    np.testing.assert_array_equal(
+        jax.vmap(price, (None, 0, 0), 1)(vols[:, 0], times, amounts), wanted
+    )
+    assert np.isnan(jax.jit(price)(0.2, times, -amounts)).all()
+    assert american.price(0.2, *terms, dividends={0.2: 2}) == wanted[0, 1]
+    vega = jax.grad(lambda vol: price(vol, times, amounts).sum())(np.full(2, 0.2))
+    own = flashiv_numba.american.greeks(0.2, *terms, dividends=(times, amounts))
+    np.testing.assert_allclose(vega, own.vega, rtol=1e-12)
+    rho = jax.grad(lambda r: american.price(0.25, 75, 75, 182 / 365, "c", r, future=True))(0.05)
+    assert rho == pytest.approx(-1.98, abs=0.005)
+    with pytest.raises(NotImplementedError, match="dividends"):
+        jax.grad(price, 2)(0.2, times[0], amounts[0])
+    with pytest.warns(flashiv_numba.UnitWarning, match="days"):
+        price(0.2, [30, 121], [1, 1])
+
+
+@pytest.mark.parametrize("wanted", range(6))
+def test_one_american_derivative_is_that_of_the_whole_gradient(wanted):
+    def function(*x):
+        return american.implied_vol(*x[:4], "put", *x[4:])
+
+    point = 12.0, 100.0, 105.0, 0.8, 0.05, 0.03
+    assert jax.grad(function, wanted)(*point) == jax.grad(function, range(6))(*point)[wanted]
+
+
+def test_a_subnormal_price():
+    terms = np.full(50_000, 1e-320), 100.0, 120.0, 1.0, "call"
+    found = jax.jit(lambda price: black.implied_vol(price, *terms[1:]))(terms[0])
+    np.testing.assert_array_equal(found, flashiv_numba.black.implied_vol(*terms))
+
+
+SAVED = """
+import logging, pickle, jax
+from jax.experimental import serialize_executable as saved
+from flashiv_numba.jax import american
+jax.config.update("jax_compilation_cache_dir", "jax cache")
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+hits = []
+jax.monitoring.register_event_listener(lambda name, **_: hits.append(name.endswith("cache_hits")))
+paid = {0.1: 1.5, 0.35: 1.5}
+f = jax.jit(lambda p: american.implied_vol(p, 100, 100, 0.4, "p", 0.04, dividends=paid))
+"""
+
+
+def test_a_program_holds_no_address(python):
+    save = "pickle.dump(saved.serialize(f.lower(7.0).compile()), open('f', 'wb')); print(any(hits))"
+    assert python(SAVED + save) == "False"
+    assert (
+        python(
+            SAVED
+            + "g = saved.deserialize_and_load(*pickle.load(open('f', 'rb')))\n"
+            + "print(f'{g(7.053):.3f}')"
+        )
+        == "0.250"
+    )
+    assert python(SAVED + "print(f'{f(7.053):.3f}', any(hits))") == "0.250 True"
+
+
+def test_a_failure_in_the_handler_is_raised(monkeypatch):
+    monkeypatch.setattr(_calls, "key_of", lambda interface: 1)
+    jax.clear_caches()
+    with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match="another version compiled"):
+        black.price(0.2, 100, 100, 1, "c").block_until_ready()
+    jax.clear_caches()

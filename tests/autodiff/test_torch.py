@@ -1,5 +1,7 @@
 """The PyTorch verbs. It is a large install, so only `make test-all` has it."""
 
+import enum
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,8 @@ import flashiv_numba
 from bench.inputs import market_book, spoiled
 from tests.autodiff import exact
 
-pytestmark = pytest.mark.heavy
+# Prices stand in for vols here, and look like percentages.
+pytestmark = [pytest.mark.heavy, pytest.mark.filterwarnings("ignore:check the units")]
 BOOK = spoiled(market_book(700, mixed=True))
 
 
@@ -118,3 +121,80 @@ def test_american_to_first_order():
     )
     with pytest.raises(NotImplementedError, match="first derivatives only"):
         found.sum().backward()
+
+
+SIDE = enum.Enum("Side", "CALL PUT")
+
+
+@pytest.mark.parametrize(
+    "kinds",
+    [
+        (np.full(2, True), np.full(2, False)),
+        (np.full(2, 1), np.full(2, -1)),
+        (np.full(2, "c"), np.full(2, "p")),
+        (["c", "c"], ["p", "p"]),
+        ([True, True], [False, False]),
+        ("call", "put"),
+        (True, False),
+        (1, -1),
+        (np.True_, np.False_),
+        tuple(SIDE),
+    ],
+    ids=str,
+)
+def test_compile_keeps_no_kind(kinds):
+    torch.compiler.reset()
+    price = torch.compile(
+        lambda vol, kind: ours.black.price(vol, 100.0, 90.0, 1.0, kind), backend="aot_eager"
+    )
+    found = [float(price(torch.full((2,), 0.2), kind)[0]) for kind in kinds * 2]
+    assert found == pytest.approx([13.5891, 3.5891] * 2, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda cash: ([0.2], [cash]),
+        lambda cash: {0.2: cash},
+        lambda cash: (np.array([0.2]), np.array([cash])),
+        lambda cash: np.array([[[0.2], [0.2]], [[cash], [cash]]]),
+        lambda cash: (torch.tensor([0.2], dtype=torch.float64), torch.tensor([cash])),
+    ],
+)
+def test_compile_keeps_no_dividend_and_no_strike(form):
+    def price(vol, strike, paid):
+        return ours.american.price(vol, 100.0, strike, 0.4, "put", 0.04, dividends=paid)
+
+    torch.compiler.reset()
+    compiled = torch.compile(price, backend="aot_eager")
+    for cash in 1.0, 2.0, 3.0:
+        strike = np.full(2, 100 + cash)
+        wanted = flashiv_numba.american.price(
+            0.2, 100, strike, 0.4, "put", 0.04, dividends={0.2: cash}
+        )
+        for function in price, compiled:
+            np.testing.assert_array_equal(
+                function(tensor([0.2, 0.2]), strike, form(cash)).detach(), wanted
+            )
+
+
+def test_schedules_and_futures():
+    times, amounts = np.array([[0.1, 0.35], [0.2, np.nan]]), np.array([[1.5, 1.5], [2.0, 0.0]])
+    terms, vols = (100.0, 100.0, 0.4, "put", 0.04), tensor([0.2, 0.3])
+
+    def price(vol, times, amounts):
+        return ours.american.price(vol, *terms, dividends=(times, amounts))
+
+    own = [0.2, 0.3], *terms
+    mapped = torch.func.vmap(price)(vols, torch.tensor(times), torch.tensor(amounts))
+    for found in price(vols, times, amounts), mapped:
+        np.testing.assert_array_equal(
+            found.detach(), flashiv_numba.american.price(*own, dividends=(times, amounts))
+        )
+        vega = flashiv_numba.american.greeks(*own, dividends=(times, amounts)).vega
+        np.testing.assert_allclose(torch.autograd.grad(found.sum(), vols)[0], vega, rtol=1e-12)
+    rate = tensor(0.05)
+    ours.american.price(0.25, 75, 75, 182 / 365, "p", rate, future=True).backward()
+    assert float(rate.grad) == pytest.approx(-1.98, abs=0.005)
+    with pytest.raises(NotImplementedError, match="dividends"):
+        price(0.2, times[0], tensor(amounts[0])).backward()

@@ -160,7 +160,7 @@ def test_warmup_leaves_nothing_to_compile(python, tmp_path):
     program = """
 import numpy as np
 from flashiv_numba import american, bachelier, black, bsm
-from flashiv_numba._engine.cache import COMPILED
+from flashiv_numba._runtime.code import COMPILED
 black.implied_vol(np.full(100_000, 4.0), 100, 100, 1, np.array(["call"]))
 bsm.greeks([0.2], 100, 100, 1, "c"), bachelier.price(1, 0, 0, 1, "c")
 american.implied_vol([1, 30], 80, 100, 1, "p", 0.05), american.greeks(1, 1, 1, 1, "c")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._engine.driver import NO_KIND
+from ..._runtime.layout import NO_KIND
 from ..arguments import real_array, unwrapped
 from ..call import Call
 from ..kinds import Codes, kind_codes, list_codes

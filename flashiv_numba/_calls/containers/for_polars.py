@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..._engine.driver import NO_KIND
+from ..._runtime.layout import NO_KIND
 from ..call import Call
 from ..kinds import Codes, code_of, list_codes
 from . import Bound, refuse_out

@@ -10,20 +10,20 @@ import threading
 from functools import cache
 from pathlib import Path
 
-import numba
-
-from .cache import located
-from .linkage import c_address
-from .loop import shared
+from . import code, machine
+from .owners import once
 
 _FORKED_WITHOUT_EXEC = 0x40  # among the flags that Linux keeps for a process
+# Importing Numba for its threads takes as long as this much work, in grains, saves on two.
+_GRAINS_THAT_REPAY = 4000
+_grains_done_alone = 0
 
 
 def _layer() -> str | None:
     """Numba's threading layer, if anything has started it."""
     try:
-        return str(numba.threading_layer())
-    except ValueError:
+        return str(sys.modules["numba"].threading_layer())
+    except (KeyError, AttributeError, ValueError):
         return None
 
 
@@ -44,13 +44,15 @@ def _maybe_forked() -> bool:
 _IMPORTED_IN, _STARTED_BEFORE_IMPORT = os.getpid(), _layer() is not None
 
 
-@cache
+@once
 def _usable(process: int) -> bool:
     """Start the layer, unless this process may have inherited a pool whose threads are gone."""
     if process != _IMPORTED_IN or _maybe_forked():
         started = _STARTED_BEFORE_IMPORT if process == _IMPORTED_IN else _layer() is not None
         if started or "libgomp" in (_own("maps") or ""):
             return False
+    import numba
+
     try:
         numba.get_num_threads()
     except ValueError:  # the layer that was asked for is not installed
@@ -67,18 +69,46 @@ def _alone() -> bool:
     )
 
 
+def shared_name() -> str:
+    """This alone of the compiled functions is tied to a version of Numba, whose pool it calls."""
+    import numba
+
+    return f"shared.{numba.__version__}"
+
+
+@cache
+def _has_cores() -> bool:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return os.environ.get("NUMBA_NUM_THREADS", str(cores)) != "1"
+
+
+def _repays(grains: int) -> bool:
+    """Whether threads are at hand, or the work so far is worth the wait for them."""
+    global _grains_done_alone
+    if not _has_cores():
+        return False
+    _grains_done_alone += grains
+    at_hand = "numba" in sys.modules and code.is_ready(shared_name())
+    return at_hand or _grains_done_alone > _GRAINS_THAT_REPAY
+
+
 def shares(rows: int, threads: int | None, grain: int) -> int:
     """How many threads to use. By default each gets at least `grain` rows."""
     most = rows // grain if threads is None else min(threads, rows // min(grain, 128))
-    if most < 2 or numba.config.NUMBA_NUM_THREADS < 2 or not _usable(os.getpid()):
+    if most < 2 or (threads is None and not _repays(most)) or not _usable(os.getpid()):
         return 1
     if _layer() == "workqueue" and not _alone():
         return 1
+    numba = sys.modules["numba"]
     limit = numba.get_num_threads() if threads is None else numba.config.NUMBA_NUM_THREADS
     return int(min(most, limit))
 
 
-@cache
+@once
 def shared_address() -> int:
     """Only once `shares` has started the layer, to which this code is linked."""
-    return located("shared", c_address(shared))
+    from numba import _helperlib
+
+    for name, place in _helperlib.c_helpers.items():
+        machine.llvm().add_symbol(f"numba_{name}", place)
+    return code.address(shared_name())

@@ -1,6 +1,6 @@
 """Calls by address, so that NumPy, Python and separately cached kernels can reach each other.
 
-Every such function takes and returns 64-bit words.
+Every such function takes and returns 64-bit words. An exception inside one makes it return FAILED.
 """
 
 from typing import Any
@@ -9,6 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from .._runtime.layout import FAILED
 
 WORD = ir.IntType(64)
 
@@ -37,15 +39,11 @@ def emit_call(context: Any, builder: Any, compiled: Any, arguments: Any) -> tupl
 
 
 def emit_checked_call(context: Any, builder: Any, subroutine: Any, words: Any) -> Any:
-    """Call on words. An exception, as from a bounds check, is handed to Python."""
+    """Call on words, from a function that returns one."""
     compiled = compiled_for(subroutine, (types.int64,) * len(words))
     status, result = emit_call(context, builder, compiled, words)
     with builder.if_then(status.is_error, likely=False):
-        python = context.get_python_api(builder)
-        state = python.gil_ensure()
-        context.call_conv.raise_error(builder, python, status)
-        python.gil_release(state)
-        builder.ret(WORD(0))
+        builder.ret(WORD(FAILED))
     return result if result.type == WORD else WORD(0)
 
 
@@ -58,8 +56,8 @@ def locator(emit_function: Any) -> Any:
     return intrinsic(lambda typer: (types.int64(), emit))
 
 
-def c_address(subroutine: Any) -> Any:
-    """A `locator` of the subroutine under the C calling convention."""
+def in_c(subroutine: Any) -> Any:
+    """What defines the subroutine in a module, under the C calling convention."""
 
     def emit(context: Any, module: Any) -> Any:
         count = subroutine.py_func.__code__.co_argcount
@@ -67,7 +65,12 @@ def c_address(subroutine: Any) -> Any:
         builder.ret(emit_checked_call(context, builder, subroutine, function.args))
         return function
 
-    return locator(emit)
+    return emit
+
+
+def emit_call_at(builder: Any, place: Any, words: list[Any]) -> Any:
+    kind = ir.FunctionType(WORD, [WORD] * len(words)).as_pointer()
+    return builder.call(builder.inttoptr(place, kind), words)
 
 
 @intrinsic
@@ -75,9 +78,7 @@ def call_at(typer: Any, function: Any, words: Any) -> Any:
     """Call the function at an address on a tuple of words."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(WORD, [WORD] * len(words)).as_pointer()
-        arguments = cgutils.unpack_tuple(builder, values[1])
-        return builder.call(builder.inttoptr(values[0], kind), arguments)
+        return emit_call_at(builder, values[0], cgutils.unpack_tuple(builder, values[1]))
 
     return types.int64(types.int64, types.UniTuple(types.int64, len(words))), emit
 

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 
-from .._engine.driver import APART, CROSSED, INPUTS, PLAN_SIZE, overlap, run_rows
-from .._math.jit import kernel, subroutine
+from .._math.jit import kernel, subroutine, unique
 from .._math.memory import address, stack_words, words_at
+from .._runtime.code import FAILURE
+from .._runtime.layout import FAILED, Plan
+from .driver import APART, CROSSED, overlap, run_rows
 
 
 @kernel
@@ -25,25 +28,25 @@ def length(inputs: Any) -> int:
     return rows
 
 
-@subroutine
+@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@unique
 def run(words: Any, operands: Any, rows: int, settings: Any) -> None:
     """`words` is a plan, and `operands` has the inputs, the outputs and the statuses."""
-    plan, count = stack_words(PLAN_SIZE), len(operands)
+    plan, count = stack_words(Plan.SIZE), len(operands)
     starts, strides = stack_words(count), stack_words(count)
-    for n in range(PLAN_SIZE):
+    for n in range(Plan.SIZE):
         plan[n] = words[n]
     for n in range(count):
         starts[n], strides[n], _ = operands[n]
-    out, stride, size = operands[plan[INPUTS]]
+    out, stride, size = operands[plan[Plan.INPUTS]]
     if size != rows:
         raise ValueError("out must have the length of the inputs")
     lie = overlap(plan, starts, strides, rows)
     lists = address(plan), address(starts), address(strides), address(settings)
-    if lie != CROSSED or rows == 1:
-        run_rows(*lists, np.int64(lie != APART), 0, rows, 0, 0)
-        return
-    detour = np.empty(rows, np.int64)
-    starts[plan[INPUTS]], strides[plan[INPUTS]] = address(detour), 8
-    run_rows(*lists, 0, 0, rows, 0, 0)
-    for row in range(rows):
+    detour = np.empty(rows if lie == CROSSED and rows > 1 else 0, np.int64)
+    if len(detour):
+        starts[plan[Plan.INPUTS]], strides[plan[Plan.INPUTS]] = address(detour), 8
+    if run_rows(*lists, np.int64(lie != APART), 0, rows, 0, 0) == FAILED:
+        raise RuntimeError(FAILURE)
+    for row in range(len(detour)):
         words_at(out + row * stride, 1)[0] = detour[row]
