@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test test-all bench accuracy
+.PHONY: run test test-all wheel bench accuracy
 .PRECIOUS: $(VENV)/%.installed
 
 run: $(VENV)/chains.installed
@@ -20,6 +20,11 @@ test: $(VENV)/test.installed
 
 test-all: test $(VENV)/test-all.installed
 	$(PYTEST) -m heavy
+	$(BIN)/python -m tools.versions newest
+	$(BIN)/python -m tools.versions oldest
+
+wheel: $(VENV)/wheel.installed
+	$(BIN)/python -m tools.wheel
 
 bench: $(VENV)/peers.installed .benchmarks/accuracy.json
 	$(BIN)/pytest bench --laps $(LAPS) --benchmark-max-time 0.15 --benchmark-quiet \
