@@ -71,6 +71,17 @@ def fast_vollib_numba(book: Book) -> Timed:
     )
 
 
+def lbriv(book: Book) -> Timed:
+    """Its batch takes one forward, so the quotes are scaled to a forward of 1 beforehand."""
+    from lbriv import implied_vol, vectorized_implied_vol_strikes
+
+    p, f, k, t = _plain(book)
+    if len(book.price) == 1:
+        return lambda: implied_vol(p, f, k, 1) / t**0.5
+    price, strike = p / f, k / f
+    return lambda: vectorized_implied_vol_strikes(price, 1.0, strike, 1) / t**0.5
+
+
 def vollib(book: Book) -> Timed:
     from vollib.black.implied_volatility import implied_volatility_of_undiscounted_option_price
 
@@ -102,6 +113,7 @@ def scipy_brentq(book: Book) -> Timed:
 PEERS = {
     "iv-engine": iv_engine,
     "pyvolr": pyvolr,
+    "lbriv": lbriv,
     "fast-vollib (Jäckel)": fast_vollib_jaeckel,
     "fast-vollib (Numba)": fast_vollib_numba,
     "vollib": vollib,
