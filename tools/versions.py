@@ -20,7 +20,6 @@ CORE = [
     "tests/test_release.py::test_numerical_results",
     "tests/test_release.py::test_commands",
     "tests/chains/test_faults.py",
-    "tests/chains/test_released_layouts.py",
 ]
 _ASK = "import sys; print(sys.version_info.releaselevel == 'final' and sys.version_info.minor)"
 

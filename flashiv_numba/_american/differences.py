@@ -64,7 +64,7 @@ def _moved(sheet: Any, copy: Any, rows: int, settings: int, name: int, moves: An
         copy[at(name, row)] += moves[row]
         if moves[row] == 0.0:
             copy[at(METHOD, row)] = DONE
-    evaluate(copy, rows, settings, 0, False)
+    evaluate(copy, rows, settings, 0, 0)
 
 
 @subroutine

@@ -118,7 +118,7 @@ def _solve(sheet: Any, rows: int, pending: Any, settings: int, grid: int, states
             return
         for row in part(pending, 0, count):
             choose(sheet, row, True, grid)
-        evaluate(sheet, rows, settings, 0, False)
+        evaluate(sheet, rows, settings, 0, 0)
         tried, count = part(pending, 0, count), 0
         for row in tried:
             state, floor = part(states, _STATE * row, _STATE), sheet[at(FLOOR, row)]

@@ -11,7 +11,7 @@ from .._math.memory import reals_at, stack_reals
 from .._math.primitives import greater, lesser, select
 from .._runtime.layout import Market
 from .differences import differentiate
-from .methods import QUICK, STILL, choose, first_grid, is_european, settled_value
+from .methods import FINEST, QUICK, SKETCH, STILL, choose, first_grid, is_european, settled_value
 from .schedule import setting
 from .sheet import (
     BY_EXPIRY,
@@ -46,13 +46,14 @@ _GRADIENT = BY_VOL, DELTA, BY_STRIKE, BY_EXPIRY, BY_RATE, BY_YIELD  # in the ord
 @subroutine
 def _price(sheet: Any, rows: int, settings: int, columns: Any, european: int, wanted: int) -> None:
     """Fill each row's value. One for which `european` is NaN or right keeps no method."""
-    high, known = setting(settings, Market.HIGH) > 0.0, reals_at(european, rows)
+    precision, known = setting(settings, Market.HIGH), reals_at(european, rows)
+    high, rough = precision > 0.0, precision < 0.0
     start(sheet, rows, settings, columns)
     for row in range(rows):
         sheet[at(METHOD, row)] = DONE
         if known[row] == known[row] and not is_european(sheet, row):
-            choose(sheet, row, high, first_grid(high))
-    evaluate(sheet, rows, settings, wanted, True)
+            choose(sheet, row, high, select(rough, SKETCH, first_grid(high)))
+    evaluate(sheet, rows, settings, wanted, select(rough, STILL, FINEST))
 
 
 @subroutine

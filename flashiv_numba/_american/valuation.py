@@ -20,8 +20,8 @@ def start(sheet: Any, rows: int, settings: int, columns: Any) -> None:
 
 
 @subroutine
-def evaluate(sheet: Any, rows: int, settings: int, wanted: int, refine: bool) -> None:
-    """Fill the results of each row that has a method. With `refine`, rough ones go on.
+def evaluate(sheet: Any, rows: int, settings: int, wanted: int, finest: int) -> None:
+    """Fill the results of each row that has a method. Rough ones go on, up to the `finest`.
 
     `wanted` has a bit for each derivative that QUICK rows are to get too.
     """
@@ -39,7 +39,7 @@ def evaluate(sheet: Any, rows: int, settings: int, wanted: int, refine: bool) ->
             survey((place, rows, settings, 1))
         else:
             on_grid((place, rows, settings, method, wanted))
-        if refine and method < FINEST and method != STILL:
+        if method < finest and method != STILL:
             for row in range(rows):
                 if sheet[at(METHOD, row)] == method and sheet[at(ROUGH, row)] > 1.0:
                     sheet[at(METHOD, row)] += 1.0

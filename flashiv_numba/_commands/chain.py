@@ -1,9 +1,9 @@
 """Invert an option-chain file: CSV, TSV, JSON, xlsx or Parquet, packed or not."""
 
 import argparse
-import logging
 import os
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +20,10 @@ _READING: tuple[tuple[str, Any, str], ...] = (
     ("--price-unit", str, "cash, or coin for fractions of the underlying"),
     ("--strike-scale", float, "multiplies the file's strikes: 0.001 if they are in thousandths"),
     ("--price-scale", float, "multiplies the file's prices: 0.01 if they are for 100 shares"),
-    ("--exercise", str, "auto, european or american; by default auto"),
+    ("--dividends", str, "a file of ex-dates and amounts; or implied, the default; or none"),
+    ("--rates", str, "a file with a curve of rates, such as the US Treasury's"),
     ("--expiry-unit", str, "days or years, for an expiry that is a bare number"),
-    ("--expiry-time", str, "the time of day of expiry; by default 16:00"),
+    ("--expiry-time", str, "the time of day of expiry; by default the venue's, or 16:00"),
     ("--timezone", str, "of times that name none, such as Europe/Berlin or UTC+8"),
     ("--date-order", str, "dmy or mdy, for dates such as 01/02/2026"),
     ("--decimal", str, "the decimal mark, . or ,"),
@@ -48,6 +49,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("what the file leaves open")
     for flag, kind, meaning in _READING:
         reading.add_argument(flag, type=kind, help=meaning)
+    reading.add_argument(
+        "--exercise",
+        action="append",
+        metavar="[ROOT=]STYLE",
+        help="european or american, for all or for one root; by default auto; may be repeated",
+    )
     reading.add_argument(
         "--cash-dividend",
         action="append",
@@ -91,18 +98,12 @@ def _check_targets(given: argparse.Namespace) -> None:
                 raise ValueError(f"cannot write {target}: its folder does not exist")
 
 
-class _Notes(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.lines.append(record.getMessage())
-
-
 def run(given: argparse.Namespace) -> None:
     from .. import chains
-    from ..chains._messages import LOG
+    from ..chains._market.forwards import imply
+    from ..chains._messages import held
+    from ..chains._read import read_and_group
+    from ..chains._reading.options import Options
     from . import summary, terminal
 
     if given.file == "-" and sys.stdin.isatty():
@@ -110,30 +111,25 @@ def run(given: argparse.Namespace) -> None:
     given.output = None if given.output == "-" else given.output
     _check_targets(given)
     names = (flag[2:].replace("-", "_") for flag, _, _ in _READING)
-    options = {name: getattr(given, name) for name in (*names, "cash_dividend")}
-    notes = _Notes()
-    LOG.addHandler(notes)
-    LOG.setLevel(logging.INFO)
-    try:
-        with terminal.Progress() as progress:
-            progress.step("reading", 0)
-            quotes = chains.read(given.file, columns=dict(given.column), **options)
-            progress.step("implying forwards", 35)
-            quotes = chains.imply_forwards(quotes)
-            forwards = summary.forward_lines(quotes)
-            progress.step("solving", 50, quotes.height, until=60)
-            solved = chains.solve(quotes, greeks=given.greeks, advance=progress.advance)
-            del quotes
-            if given.plot:
-                progress.step("drawing", 60)
-                chains.plot(solved, given.plot)
-            progress.step("writing", 65, solved.height)
-            if given.output:
-                chains.write(solved, given.output, advance=progress.advance)
-            elif not sys.stdout.isatty():
-                terminal.write_csv(solved, progress.advance)
-    finally:
-        LOG.removeHandler(notes)
+    options = {name: getattr(given, name) for name in (*names, "exercise", "cash_dividend")}
+    with held() as notes, terminal.Progress() as progress:
+        progress.step("reading", 0)
+        quotes, groups = read_and_group(given.file, Options(columns=dict(given.column), **options))
+        progress.step("implying forwards", 35)
+        quotes = imply(quotes, groups)
+        forwards, start = summary.forwards(quotes[groups.first]), time.perf_counter()
+        progress.step("solving", 50, quotes.height, until=60)
+        solved = chains.solve(quotes, greeks=given.greeks, advance=progress.advance)
+        seconds = time.perf_counter() - start
+        del quotes, groups
+        if given.plot:
+            progress.step("drawing", 60)
+            chains.plot(solved, given.plot)
+        progress.step("writing", 65, solved.height)
+        if given.output:
+            chains.write(solved, given.output, advance=progress.advance)
+        elif not sys.stdout.isatty():
+            terminal.write_csv(solved, progress.advance)
     if not given.output and sys.stdout.isatty():
         terminal.show_table(solved)
-    print(*notes.lines, *forwards, *summary.closing_lines(solved), sep="\n", file=sys.stderr)
+    print(*summary.lines(notes, forwards, solved, seconds), sep="\n", file=sys.stderr)

@@ -1,14 +1,14 @@
-"""What `flashiv chain` says at the end: the forwards, the put-call gap and the statuses."""
+"""What `flashiv chain` says at the end, on one screen: first what could make the vols wrong."""
 
-import time
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from .. import american, black
-from ..chains._messages import printable
+from ..chains._messages import Notes, printable
 
-_ROWS, _ROOTS, _SAMPLE, _DAY = 40, 5, 20_000, "day"
+_SCREEN, _NOTES, _WIDTH = 24, 15, 240  # lines in all, lines of notes, and letters in one
+_ROOTS, _SAMPLE, _DAY = 5, 200_000, "day"
 
 
 def _name(root: str | None) -> str:
@@ -26,41 +26,56 @@ def _line(row: dict[str, Any], dated: bool) -> str:
     return line + row["forward_source"]
 
 
-def forward_lines(quotes: pl.DataFrame) -> list[str]:
-    """From what `imply_forwards` gives. Of several times in a day, the last is shown."""
+def forwards(expiries: pl.DataFrame) -> pl.DataFrame:
+    """From a row for each expiry. Of several times in a day, the last is shown."""
     time, years = pl.col("quote_time"), pl.col("years")
-    keys = pl.col("root", "expiry", "maturity", "quote_time", "forward_source")
-    live = quotes.filter(years > 0, pl.any_horizontal(keys.ne_missing(keys.shift())))
     days = pl.when(pl.col("expiry").is_null()).then((years * 365).round(2)).alias("days")
-    groups = (
-        live.sort(time)
+    shown = pl.col("forward", "discount", "rate", "dividend_yield", "exercise")
+    return (
+        expiries.filter(years > 0)
+        .sort(time)
         .group_by("root", time.dt.date().alias(_DAY), "expiry", days, "forward_source")
-        .agg(
-            pl.col("forward", "discount", "rate", "dividend_yield", "exercise").last(),
-            times=pl.col("forward").n_unique(),
-        )
+        .agg(shown.last(), times=pl.col("forward").n_unique())
+        .sort(_DAY, "root", "expiry", "days", "forward_source")
     )
+
+
+def _forward_lines(groups: pl.DataFrame, room: int) -> list[str]:
     if groups.is_empty():
         return []
-    dates, roots = groups[_DAY].n_unique(), groups["root"].n_unique()
-    top = groups.sort(
-        _DAY, "root", "expiry", "days", descending=[groups.height > _ROWS, False, False, False]
-    ).head(_ROWS)
-    latest = ", at the last quote time of the day" * (groups["times"] > 1).any()
-    lines = [f"forwards{latest}:", *(_line(row, dates > 1) for row in top.iter_rows(named=True))]
-    if groups.height > _ROWS:
-        counts = groups["forward_source"].value_counts(sort=True).iter_rows()
-        listed = ", ".join(f"{count:,} {source or 'none'}" for source, count in counts)
-        part = f", from the first {top['root'].n_unique()} of {roots:,} roots" * (roots > 1)
-        part += f", from the last {top[_DAY].n_unique()} of {dates:,} quote dates" * (dates > 1)
-        lines.append(f"  ... that is {_ROWS} of {groups.height:,}{part}; in all {listed}")
-    return lines
+    title = "forwards" + ", at the last quote time of the day" * bool((groups["times"] > 1).any())
+    shown = groups
+    if groups.height >= room:
+        shown = groups[
+            np.unique(np.linspace(0, groups.height - 1, room - 1).round().astype(np.intp))
+        ]
+        counts = (
+            groups["forward_source"].value_counts().sort("count", "forward_source", descending=True)
+        )
+        listed = ", ".join(f"{count:,} {source or 'none'}" for source, count in counts.iter_rows())
+        title += f", {shown.height} of {groups.height:,} ({listed})"
+    dated = groups[_DAY].n_unique() > 1
+    return [f"{title}:", *(_line(row, dated) for row in shown.iter_rows(named=True))]
+
+
+def note_lines(notes: Notes, room: int = _NOTES) -> list[str]:
+    """Warnings first, then what is urgent, and then the rest in order."""
+    texts = list(dict.fromkeys(text for _, text in sorted(notes, key=lambda note: -note[0])))
+    texts = [
+        text if len(text) <= _WIDTH or "--" in text else f"{text[: _WIDTH - 3]}..."
+        for text in texts
+    ]
+    if len(texts) > room:
+        texts[room - 1 :] = [
+            f"... and {len(texts) - room + 1} more notes, which the logger of chains.read gives"
+        ]
+    return texts
 
 
 def _gap_lines(solved: pl.DataFrame) -> list[str]:
     """How far the put's vol is from the call's at one strike. A wrong style or carry shows here."""
-    roots = solved["root"].head(10 * _SAMPLE).unique(maintain_order=True).head(_ROOTS)
-    rows = solved.head(10 * _SAMPLE).filter(
+    roots = solved["root"].head(_SAMPLE).unique(maintain_order=True).head(_ROOTS)
+    rows = solved.head(_SAMPLE).filter(
         pl.col("root").is_in(roots.implode(), nulls_equal=True),
         pl.col("status") == "OK",
         (pl.col("strike") / pl.col("forward") - 1).abs() <= 0.15,
@@ -86,36 +101,19 @@ def _gap_lines(solved: pl.DataFrame) -> list[str]:
     return [f"put-call gap near the money, in vol points: {', '.join(listed)}"] * bool(listed)
 
 
-def _solver_speed(solved: pl.DataFrame) -> float:
-    """Nanoseconds an option, on one thread, for some of these quotes, without cash dividends."""
-    rows = solved.head(_SAMPLE)
-    price, spot, forward, strike, years, discount = (
-        rows[name].to_numpy()
-        for name in ("price", "spot", "forward", "strike", "years", "discount")
-    )
-    calls = (rows["kind"] == "call").fill_null(False).to_numpy()
-    verb: Any = black.implied_vol
-    terms: Any = price, forward, strike, years, calls, discount
-    if (rows["exercise"] == "american").any():
-        carry = pl.col("discount"), pl.col("discount") * pl.col("forward") / pl.col("spot")
-        rates = rows.select((-c.log() / pl.col("years")).alias(str(n)) for n, c in enumerate(carry))
-        verb, terms = (
-            american.implied_vol,
-            (price, spot, strike, years, calls, *(c.to_numpy() for c in rates)),
-        )
-    times = []
-    for _ in range(3):
-        start = time.perf_counter_ns()
-        verb(*terms, on_error="ignore", threads=1)
-        times.append(time.perf_counter_ns() - start)
-    return min(times) / rows.height
+def status_line(counts: dict[str, int], unpriced: int = 0) -> str:
+    listed = ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+    causes = f" ({unpriced:,} of those with no price, or a zero bid)" * bool(unpriced)
+    return f"{sum(counts.values()):,} options: {listed.replace(' MISSING', f' MISSING{causes}')}"
 
 
-def closing_lines(solved: pl.DataFrame) -> list[str]:
-    counts = solved["status"].value_counts().sort("status").iter_rows()
-    return [
+def lines(notes: Notes, groups: pl.DataFrame, solved: pl.DataFrame, seconds: float) -> list[str]:
+    counts = dict(solved["status"].value_counts().sort("status").iter_rows())
+    unpriced = ((solved["status"] == "MISSING") & solved["price"].is_null()).sum()
+    closing = [
         *_gap_lines(solved),
-        f"{solved.height:,} options: "
-        + ", ".join(f"{count:,} {status}" for status, count in counts),
-        f"the solver takes {_solver_speed(solved):,.0f} ns per option",
+        status_line(counts, int(unpriced)),
+        f"solving price, bid and ask took {1e9 * seconds / solved.height:,.0f} ns per option",
     ]
+    first = note_lines(notes)
+    return [*first, *_forward_lines(groups, _SCREEN - len(first) - len(closing)), *closing]

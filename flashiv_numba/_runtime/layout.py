@@ -73,8 +73,8 @@ class Door:
 class Market:
     """The settings of an American call, as doubles: these, and then each schedule.
 
-    A schedule is WIDTH times and then WIDTH amounts. WANTED has a bit for each argument whose
-    derivative is asked for.
+    HIGH is 1 for high precision, and -1 to price on the coarsest grid. A schedule is WIDTH times
+    and then WIDTH amounts. WANTED has a bit for each argument whose derivative is asked for.
     """
 
     HIGH, FUTURE, WANTED, WIDTH, SCHEDULES = range(5)

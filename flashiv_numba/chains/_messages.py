@@ -9,6 +9,8 @@ from typing import Any
 LOG = logging.getLogger("flashiv_numba.chains")
 _SEVERAL, _BULLET = "the file leaves several things open:", "\n  - "
 
+URGENT = logging.INFO + 1
+
 Notes = list[tuple[int, str]]
 _HELD: ContextVar[Notes | None] = ContextVar("notes", default=None)
 
@@ -28,9 +30,11 @@ def choices_of(error: ChainError) -> list[dict[str, str]]:
     return list(vars(error).get("_choices", ()))
 
 
-def note(text: str, level: int = logging.INFO) -> None:
+def note(text: str, level: int = logging.INFO, urgent: bool = False) -> None:
+    """An `urgent` one could make the volatilities wrong, and leads the summary."""
+    level = URGENT if urgent else level
     if (notes := _HELD.get()) is None:
-        LOG.log(level, text)
+        LOG.log(logging.INFO if level == URGENT else level, text)
     else:
         notes.append((level, text))
 

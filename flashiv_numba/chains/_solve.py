@@ -1,16 +1,18 @@
-"""Invert a chain whose forwards are known."""
+"""Invert a chain whose forwards are known: each row once, by its own model."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from .. import american, black
+from .. import black
+from .._calls.entry import ENTRIES
 from ..status import Status
+from ._columns import DIVIDENDS, STYLES
+from ._market.dividends import Schedules, schedules
 from ._messages import note
-from ._reading.symbols import STYLES
-from ._stock import Schedule, by_schedule, growth_of
 
 Columns = dict[str, Any]
 _STATUSES = pl.Series(
@@ -19,9 +21,10 @@ _STATUSES = pl.Series(
 _LEADING = ("root", "expiry", "strike", "kind", "years", "forward", "discount", "price")
 _VOLS = {"iv": "price", "iv_bid": "bid", "iv_ask": "ask"}
 _TRAILING = ("bid", "ask", "forward_source")
-_IF_PRESENT = ("underlying", "quote_time", "symbol")
+IF_PRESENT = ("underlying", "quote_time", "symbol")
 _NUMBERS = ("price", "bid", "ask", "spot", "forward", "strike", "years", "discount")
-_ROWS_AT_A_TIME = 50_000
+_SPOT_GREEKS = "spot_delta", "spot_gamma"
+_ROWS_AT_A_TIME, _ROWS_ON_GRIDS = 50_000, 1024
 
 
 def _european(c: Columns, greeks: bool) -> Columns:
@@ -33,7 +36,8 @@ def _european(c: Columns, greeks: bool) -> Columns:
         c["price"], *terms, on_error="ignore", return_status=True
     )
     if greeks:
-        found |= black.greeks(found["iv"], *terms)._asdict()
+        values = ENTRIES["black.greeks"].evaluate("ignore", False, None, None, found["iv"], *terms)
+        found |= black.Greeks(*values)._asdict()
         lever = c["forward"] / c["spot"]
         found |= {"spot_delta": found["delta"] * lever, "spot_gamma": found["gamma"] * lever**2}
     return found
@@ -48,35 +52,54 @@ def _at_exercise_value(c: Columns) -> Any:
     return bound & near & (payoff > 10 * slack)
 
 
-def _american(c: Columns, schedule: Schedule, greeks: bool) -> Columns:
+def _american(c: Columns, paid: Schedules, greeks: bool) -> Columns:
     years = c["years"]
-    rate, growth = (
-        -np.log(c["discount"]) / years,
-        growth_of(c["spot"], c["forward"], years, schedule),
-    )
+    rate, growth = -np.log(c["discount"]) / years, paid.growth(c["spot"], c["forward"], years)
     terms = c["spot"], c["strike"], years, c["sign"], rate, rate - growth
-    options: Columns = {"dividends": schedule, "on_error": "ignore"}
-    found: Columns = {
-        n: american.implied_vol(c[_VOLS[n]], *terms, **options) for n in ("iv_bid", "iv_ask")
-    }
-    iv, status = american.implied_vol(c["price"], *terms, return_status=True, **options)
+    found = {n: paid.american("implied_vol", c[_VOLS[n]], *terms) for n in ("iv_bid", "iv_ask")}
+    iv, status = paid.american("implied_vol", c["price"], *terms, status=True)
     spent = _at_exercise_value(c) & (status <= Status.BELOW_INTRINSIC)
     iv[spent], status[spent] = 0.0, Status.AT_INTRINSIC
     found |= {"iv": iv, "status": status}
     if greeks:
-        own, lever = american.greeks(iv, *terms, dividends=schedule), np.exp(growth * years)
+        delta, gamma, vega, _, vanna, volga, _ = paid.american("greeks", iv, *terms)
         # With the forward and the discount held, time acts only through σ√T, as in Black's model.
-        theta = -0.5 * own.vega * iv / years
-        values = (
-            own.delta / lever,
-            own.gamma / lever**2,
-            own.vega,
-            theta,
-            own.vanna / lever,
-            own.volga,
-        )
-        found |= dict(zip(black.Greeks._fields, values, strict=True))
-        found |= {"spot_delta": own.delta, "spot_gamma": own.gamma}
+        theta, lever = -0.5 * vega * iv / years, np.exp(growth * years)
+        own = black.Greeks(delta / lever, gamma / lever**2, vega, theta, vanna / lever, volga)
+        found |= own._asdict() | {"spot_delta": delta, "spot_gamma": gamma}
+    return found
+
+
+def _by_style(
+    quotes: pl.DataFrame, columns: Columns, greeks: bool, advance: Callable[[int], Any]
+) -> Columns:
+    early = (quotes["exercise"] == "american").to_numpy() & (columns["years"] > 0)
+    if not early.any():
+        return _european(columns, greeks)
+    names = *_VOLS, *(*black.Greeks._fields, *_SPOT_GREEKS) * greeks
+    found: Columns = {name: np.full(len(early), np.nan) for name in names}
+    found["status"] = np.full(len(early), Status.EXPIRED, np.uint8)
+
+    def fill(rows: Any, model: Callable[..., Columns], *more: Any) -> int:
+        part = {name: values[rows] for name, values in columns.items()}
+        with np.errstate(all="ignore"):  # it belongs to the thread
+            for name, values in model(part, *more, greeks).items():
+                found[name][rows] = values
+        return len(rows)
+
+    if len(others := np.flatnonzero(~early & ~(columns["years"] <= 0))):
+        fill(others, _european)
+    rows = np.flatnonzero(early)
+    dated = [name for name in (DIVIDENDS, "quote_time", "years") if name in quotes.columns]
+    paid = schedules(quotes.select(dated)[rows])
+    size = _ROWS_ON_GRIDS if paid.times.size else _ROWS_AT_A_TIME
+    parts = [slice(start, start + size) for start in range(0, len(rows), size)]
+    # The kernels release the GIL, and Python's threads need no import of Numba.
+    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
+        for count in pool.map(
+            lambda own: fill(rows[own], _american, paid.rows(own).alone()), parts
+        ):
+            advance(count)
     return found
 
 
@@ -119,16 +142,8 @@ def solve(
     columns = {
         c.name: c.to_numpy() for c in quotes.select(pl.col(_NUMBERS).cast(pl.Float64), sign=sign)
     }
-    early = np.flatnonzero((quotes["exercise"] == "american").to_numpy() & (columns["years"] > 0))
     with np.errstate(all="ignore"):
-        found = _european(columns, greeks)
-        for places, schedule in by_schedule(quotes[early]) if len(early) else ():
-            for start in range(0, len(places), _ROWS_AT_A_TIME):
-                rows = early[places[start : start + _ROWS_AT_A_TIME]]
-                part = {name: values[rows] for name, values in columns.items()}
-                for name, values in _american(part, schedule, greeks).items():
-                    found[name][rows] = values
-                advance(len(rows))
+        found = _by_style(quotes, columns, greeks, advance)
     status = found.pop("status")
     status[columns["years"] <= 0] = Status.EXPIRED
     solved = quotes.with_columns(
@@ -138,7 +153,7 @@ def solve(
     if "file_iv" in solved.columns:
         _compare_with_file(solved)
     present = [
-        n for n in _IF_PRESENT if n in solved.columns and solved[n].null_count() < solved.height
+        n for n in IF_PRESENT if n in solved.columns and solved[n].null_count() < solved.height
     ]
     return solved.select(
         *_LEADING,
@@ -149,5 +164,5 @@ def solve(
         *present,
         "exercise",
         "spot",
-        *("spot_delta", "spot_gamma") * greeks,
+        *_SPOT_GREEKS * greeks,
     )

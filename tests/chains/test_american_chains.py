@@ -30,7 +30,6 @@ def worst_points(result, truth):
     return 100 * np.abs(result["iv"].to_numpy() - truth["vol"].to_numpy())[near].max()
 
 
-# With no flags the aim is 0.2 points. A yield cannot stand for a larger cash dividend that well.
 MARKETS = {
     "plain": ({}, 0.2),
     "small dividends": ({"dividend": 0.1}, 0.2),
@@ -38,8 +37,8 @@ MARKETS = {
     "hard to borrow": ({"dividend_yield": 0.15}, 0.2),
     "all three": ({"dividend": 0.1, "skew": 0.1, "dividend_yield": 0.08}, 0.2),
     "dividends of 1 % a year": ({"dividend": 0.25}, 0.3),
-    "dividends of 2 % a year": ({"dividend": 0.5, "skew": 0.1}, 0.9),
-    "dividends of 4 % a year": ({"dividend": 1.0}, 2.1),
+    "dividends of 2 % a year": ({"dividend": 0.5, "skew": 0.1}, 0.2),
+    "dividends of 4 % a year": ({"dividend": 1.0}, 0.3),
 }
 
 
@@ -68,10 +67,16 @@ def test_the_carry_comes_back():
 
 @pytest.mark.parametrize("spot", [97, 99.5, 100, 102])
 def test_a_stale_spot_bends_nothing(spot):
-    result, notes = solved(quoted(chain(), 0.01), spot=spot)
+    result, notes = solved(quoted(chain(), 0.01).with_columns(spot=spot))
     assert worst_points(result, chain()) < 0.1
     assert ("looks stale" in notes) == (spot != 100)
     assert (result["spot"][0] == spot) == (spot == 100)
+
+
+def test_a_flag_is_never_overruled():
+    result, notes = solved(quoted(chain(), 0.01), spot=102)
+    assert set(result["spot"]) == {102}
+    assert "warning: the quotes point to a spot of 100" in notes.replace("99.99", "100")
 
 
 def test_stale_quotes_do_not_drag_it(rng):
@@ -131,7 +136,7 @@ def test_too_few_pairs():
     [
         ({"exercise_style": "E"}, {}, "european", "as the file says"),
         ({"Exercise": "American", "root": "SPX"}, {}, "american", "as the file says"),
-        ({"root": "SPXW"}, {}, "european", "as an index"),
+        ({"root": "SPXW"}, {}, "european", "the rule for that root"),
         ({"root": "SPY"}, {}, "american", "bends"),
         ({"style": "A"}, {"exercise": "european"}, "european", ""),
     ],

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from flashiv_numba import chains
-from flashiv_numba.chains._reading.dates import parse_moment
-from flashiv_numba.chains._reading.numbers import decimal_mark, parse_numbers
-from flashiv_numba.chains._reading.symbols import parse_symbols
+from flashiv_numba.chains._reading.fields.dates import parse_moment
+from flashiv_numba.chains._reading.fields.numbers import decimal_mark, parse_numbers
+from flashiv_numba.chains._reading.fields.symbols import parse_symbols
 
 PIECES = [
     "2026",

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .._messages import ChainError, note, shown
-from .contents import by_content
-from .grid import Rows, Sheet
-from .headers import Header, meaning, sides_in, unit_of, words
-from .numbers import NULLS, looks_numeric
-from .synonyms import PRICES, SYNONYMS
+from .fields.by_content import by_content
+from .fields.headers import Header, meaning, sides_in, unit_of, words
+from .fields.numbers import NULLS, looks_numeric
+from .fields.synonyms import PRICES, SYNONYMS
+from .formats.sheet import Rows, Sheet
 
 NO_COLUMN = "none"  # as in --column spot=none
 _PER_SIDE = (*PRICES, "symbol", "iv")
@@ -32,8 +32,25 @@ class Layout(NamedTuple):
     spare: dict[str, list[str]]  # the headers of the unused columns, and some cells of each
 
     @property
+    def numbers(self) -> list[int]:
+        """The columns to read. Lines between the rows start in the first two."""
+        return sorted({0, 1} | {c.number for side in self.sides.values() for c in side.values()})
+
+    @property
     def titles(self) -> Rows:
         return self.sheet.head[: self.header]
+
+
+class Pattern(NamedTuple):
+    """A layout apart from its input."""
+
+    title: str
+    headers: tuple[str, ...]
+    sides: dict[str, dict[str, Column]]
+
+
+def pattern_of(layout: Layout) -> Pattern:
+    return Pattern(layout.sheet.title, tuple(layout.sheet.head[layout.header]), layout.sides)
 
 
 def _matches(wanted: str, row: Sequence[str]) -> list[int]:
@@ -147,6 +164,15 @@ def _sides(
         for place, n in places.items():
             sides[place][field] = Column(n, headers[n].strip(), found[n].unit)
     return sides
+
+
+def same_layout(sheets: list[Sheet], known: Pattern) -> Layout | None:
+    """The layout of an input that has this one's header, with no second look at its cells."""
+    for sheet in (sheet for sheet in sheets if sheet.title == known.title):
+        for line, row in enumerate(sheet.head[: 1 if sheet.typed else 100]):
+            if tuple(row) == known.headers:
+                return Layout(sheet, line, known.sides, {})
+    return None
 
 
 def find_layout(sheets: list[Sheet], name: str | None, overrides: Mapping[str, str]) -> Layout:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
+from .._market.venues import bare
 from .._messages import ChainError
-from .symbols import kind_of
+from .fields.symbols import kind_of
 
 CHOICES = {
     "price": ("mid", "last", "mark"),
@@ -14,8 +16,17 @@ CHOICES = {
     "expiry_unit": ("days", "years"),
     "date_order": ("dmy", "mdy"),
     "decimal": (".", ","),
-    "exercise": ("auto", "european", "american"),
 }
+
+
+class Decided(NamedTuple):
+    """What was settled on a sample, and holds for all the rows and files of its layout."""
+
+    swapped: bool = False  # calls and puts
+    price: str | None = None
+    in_coin: bool | None = None
+    marks: Any = None  # the decimal mark of each column, by its header
+    pattern: Any = None  # a `layout.Pattern`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +52,28 @@ class Options:
     sheet: str | None = None
     strike_scale: float | None = None
     price_scale: float | None = None
-    exercise: str | None = None
+    exercise: Any = None
     cash_dividend: Any = None
+    dividends: Any = None
+    rates: Any = None
+    decided: Decided = Decided()  # noqa: RUF009
+
+    @cached_property
+    def styles(self) -> tuple[str | None, dict[str, str]]:
+        """From `exercise`: the style of every root, and those of the roots that it names."""
+        given = [self.exercise] if isinstance(self.exercise, str) else self.exercise or ()
+        entries = [f"{k}={v}" for k, v in given.items()] if isinstance(given, Mapping) else given
+        found = {}
+        for entry in entries:
+            root, _, style = str(entry).rpartition("=")
+            if style not in ("european", "american") and entry != "auto":
+                raise ChainError(
+                    "--exercise must be 'auto' or 'european' or 'american', or ROOT=STYLE, not "
+                    f"{entry!r}"
+                )
+            found[bare(root.strip())] = style
+        plain = found.pop("", "auto")
+        return None if plain == "auto" else plain, found
 
     def __post_init__(self) -> None:
         def refuse(name: str, wanted: str) -> ChainError:
@@ -53,6 +84,7 @@ class Options:
         for name, allowed in CHOICES.items():
             if getattr(self, name) not in (None, *allowed):
                 raise refuse(name, " or ".join(map(repr, allowed)))
+        _ = self.styles
         if self.kind is not None and kind_of(str(self.kind)) is None:
             raise refuse("kind", "call or put")
         for name in "spot", "forward", "strike_scale", "price_scale":

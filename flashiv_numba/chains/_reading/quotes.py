@@ -1,23 +1,25 @@
 """One reading of an input under given options, as a tidy data frame."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from .._messages import ChainError, Notes, Problems, held, note, release
-from . import prices
-from .cells import option_rows
-from .clock import timing
-from .dividends import schedule_text
-from .layout import NO_COLUMN, Layout, find_layout
-from .numbers import parse_numbers
-from .options import Options
-from .sheets import sheets
-from .side import RATES
-from .styles import styles
-from .symbols import KINDS, kind_of
-from .synonyms import PRICES
-from .titles import date_in_name, title_facts
+from .._columns import KINDS, NO_FORWARD
+from .._messages import ChainError, Notes, Problems, held, note, release, warn
+from .block import RATES
+from .fields import prices
+from .fields.clock import timing
+from .fields.numbers import parse_numbers
+from .fields.styles import styles
+from .fields.symbols import kind_of
+from .fields.synonyms import PRICES
+from .fields.titles import heading_levels, name_facts, title_facts
+from .formats.detection import sheets
+from .formats.sheet import Sheet
+from .layout import NO_COLUMN, Layout, find_layout, pattern_of, same_layout
+from .options import Decided, Options
+from .rows import option_rows
 
 _LEVELS = ("spot", "forward", "rate", "dividend_yield", "discount")
 _OPTIONAL = (
@@ -29,10 +31,11 @@ _OPTIONAL = (
     "underlying_ask",
     "iv",
 )
-NO_FORWARD = (
-    "there is no forward, and no calls and puts at shared strikes to imply one: "
-    "give --forward, or --spot and --rate"
-)
+_LACKS = {  # what a row cannot be solved without, and the likely cause
+    "strike": "no strike that could be read",
+    "kind": "no kind that could be read",
+    "years": "no expiry or no quote date that could be read",
+}
 
 
 def _kinds(table: pl.DataFrame, facts: dict[str, str], options: Options) -> pl.Expr:
@@ -80,6 +83,28 @@ def _levels(
         if spot and spot > 0:
             note(f"the spot is {spot:.10g}, from a title line (--spot changes that)")
             table = table.with_columns(spot=pl.lit(spot))
+    for name in "forward", "rate":
+        cells = table.get_column(f"section_{name}", default=None)
+        if (
+            (cells is None and name not in facts)
+            or getattr(options, name) is not None
+            or options.columns.get(name) == NO_COLUMN
+        ):
+            continue
+        cells = (
+            pl.Series([facts[name]])
+            if cells is None
+            else cells.fill_null(pl.lit(facts.get(name), pl.String))
+        )
+        # In a heading, a rate is in percent with or without the sign.
+        values = parse_numbers(cells.str.strip_chars(" %"), mark)[0] / (
+            100 if name == "rate" else 1
+        )
+        if table[name].is_null().all() and values.is_not_null().any():
+            note(f"each {name} is from its block's heading (--column {name}=none ignores it)")
+            table = table.with_columns(
+                (pl.lit(values[0], pl.Float64) if len(values) == 1 else values).alias(name)
+            )
     given = {name: getattr(options, name, None) for name in _LEVELS}
     table = table.with_columns(pl.lit(float(v)).alias(n) for n, v in given.items() if v is not None)
     if options.rate is not None:
@@ -88,7 +113,7 @@ def _levels(
 
 
 def _check_rates(table: pl.DataFrame, options: Options) -> None:
-    for name in RATES:
+    for name in RATES[options.rates is not None :]:
         if (
             getattr(options, name) is None
             and (large := table[name].filter(table[name].abs() > 0.3)).len()
@@ -124,32 +149,66 @@ def scaled(quotes: pl.DataFrame, strike: float | None, price: float | None) -> p
     )
 
 
+def swapped(quotes: pl.DataFrame) -> pl.DataFrame:
+    other = {"call": "put", "put": "call"}
+    return quotes.with_columns(
+        pl.col("kind").replace_strict(other, default=None, return_dtype=KINDS)
+    )
+
+
+def _count_losses(table: pl.DataFrame) -> None:
+    lacking = {name: table[name].null_count() for name in _LACKS}
+    if any(lacking.values()):
+        lost = table.filter(pl.any_horizontal(pl.col(*_LACKS).is_null()))
+        causes = ", ".join(
+            f"{count:,} with {_LACKS[name]}" for name, count in lacking.items() if count
+        )
+        text = (
+            f"{lost.height:,} of {table.height:,} options cannot be solved: {causes}, such as on "
+            f"line {lost['line'][0]}"
+        )
+        warn(text) if lost.height > table.height / 10 else note(text, urgent=True)
+
+
 class Reading(NamedTuple):
     quotes: pl.DataFrame
     own_vols: pl.Series  # the file's
-    price: str  # which was chosen
     layout: Layout
     notes: Notes
+    options: Options  # with all that this reading settled, so that other rows are read alike
+
+    @property
+    def price(self) -> str:
+        return self.options.decided.price or ""
 
 
 class Reader:
     """An input, loaded once. Its cells are parsed again only if other columns are named."""
 
-    def __init__(self, source: Any, options: Options) -> None:
-        self._sheets, self._name = sheets(source, options.encoding), date_in_name(source)
+    def __init__(self, found: list[Sheet], name: Any = None) -> None:
+        self.sheets, self.name = found, name
         self._columns: Any = None
+
+    @classmethod
+    def of(cls, source: Any, options: Options, name: Any = None) -> "Reader":
+        return cls(sheets(source, options.encoding, options.columns), name or source)
+
+    def layout(self, options: Options) -> Layout:
+        known = options.decided.pattern and same_layout(self.sheets, options.decided.pattern)
+        return known or find_layout(self.sheets, options.sheet, options.columns)
 
     def read(self, options: Options) -> Reading:
         if options.columns != self._columns:
             with held() as notes:
-                layout = find_layout(self._sheets, options.sheet, options.columns)
-                self._cells = layout, *option_rows(layout, options.decimal), notes
+                layout = self.layout(options)
+                self._cells = layout, *option_rows(layout, options), notes
             self._columns = options.columns
-        layout, table, mark, notes = self._cells
+        layout, table, marks, notes = self._cells
         with held() as all_notes:
             release(notes)
-            table, price = _settled(layout, table, mark, self._name, options)
+            table, options = _settled(layout, table, marks, name_facts(self.name), options)
             table = table.with_columns(root=_roots(table))
+            _count_losses(table)
             quotes = table.select(
                 "root",
                 "expiry",
@@ -165,19 +224,25 @@ class Reader:
                 "maturity",
                 *(["symbol"] if "symbol" in table.columns else []),
                 "line",
-                *styles(table, options),
-                *schedule_text(table, options),
+                styles(table, options),
                 *(["from_parity"] if "from_parity" in table.columns else []),
             )
-        return Reading(quotes, table["iv"], price, layout, all_notes)
+        quotes = swapped(quotes) if options.decided.swapped else quotes
+        return Reading(quotes, table["iv"], layout, all_notes, options)
 
 
 def _settled(
-    layout: Layout, table: pl.DataFrame, mark: str, name: str | None, given: Options
-) -> tuple[pl.DataFrame, str]:
-    """The table with its levels, kinds, times and price, and the name of that price."""
+    layout: Layout,
+    table: pl.DataFrame,
+    marks: dict[str, str],
+    named: dict[str, str],
+    given: Options,
+) -> tuple[pl.DataFrame, Options]:
+    """The table with its levels, kinds, times and price, and the options that say how."""
     in_blocks = "section_expiry" in table.columns and table["section_expiry"][0] is None
-    facts = title_facts(layout.titles, in_blocks) | ({"name": name} if name else {})
+    facts, mark = title_facts(layout.titles, in_blocks) | named, next(iter(marks.values()), ".")
+    if "expiry" in facts and layout.titles:
+        facts |= heading_levels(next(cells for cells in layout.titles[::-1] if any(cells)))
     units = {field: c.unit for side in layout.sides.values() for field, c in side.items()}
     absent = dict.fromkeys(_OPTIONAL, pl.Float64) | {
         "root": pl.String,
@@ -189,7 +254,7 @@ def _settled(
     )
     table = _levels(table, facts, given, mark)
 
-    problems, price = Problems(), ""
+    problems, price, coin = Problems(), "", False
     if table["strike"].is_null().all():
         problems.append(
             "there is no strike, and no symbol to take it from: use --column strike=HEADER"
@@ -197,19 +262,22 @@ def _settled(
     with problems.collect():
         table = table.with_columns(kind=_kinds(table, facts, given))
     with problems.collect():
-        table = table.with_columns(timing(table, facts, given, units, mark))
+        times, day_first = timing(table, facts, given, units, mark)
+        table = table.with_columns(times)
     with problems.collect():
         _check_rates(table, given)
     with problems.collect():
-        table, price = prices.choose_price(table, given.price)
+        table, price = prices.choose_price(table, given.price, given.decided.price)
     if not problems:
         table = scaled(table, given.strike_scale, given.price_scale)
         units["price"] = units.get(price) or units.get("bid", "") * (price == "mid")
         labelled = units["price"] != "cash" and any(units.get(field) == "coin" for field in PRICES)
         with problems.collect():
-            if prices.in_coin(table, given, labelled):
+            if coin := prices.in_coin(table, given, labelled):
                 table = prices.to_cash(table, units, given.columns.get("forward") != NO_COLUMN)
     if problems and not _can_have_forward(table):
         problems.append(NO_FORWARD)  # alone, it is for `imply_forwards` to say
     problems.stop()
-    return table, price
+    decided = Decided(given.decided.swapped, price, coin, marks, pattern_of(layout))
+    order = None if day_first is None else "dmy" if day_first else "mdy"
+    return table, replace(given, date_order=order, decided=decided)

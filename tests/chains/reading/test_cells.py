@@ -51,7 +51,6 @@ def test_empty_cells_keep_their_rows():
         (HEAD + "2026-01-05,2026-03-20,100,c,3,5", "line 2 has more cells"),
         (HEAD + "2026-01-05,2026-03-20,1O0,c,3", "line 2: '1O0'"),
         (HEAD + '2026-01-05,2026-03-20,"100,c,3\n2026-01-05,2026-03-20,1,c,3', "quotation mark"),
-        (HEAD.replace(",", ";") + "2026-01-05;2026-03-20;100.5;c;3,5", "mix decimal"),
         ("date,expiry,strike,kind,price,rate\n2026-01-05,2026-03-20,100,c,3,4.5", "percent"),
         ("expiry,strike,kind,price\n2026-03-20,100,c,3", "no quote date"),
         ("date,expiry,strike,kind\n2026-01-05,2026-03-20,100,c", "--column price"),

@@ -10,7 +10,7 @@ import pytest
 
 from flashiv_numba import chains
 from flashiv_numba.chains import ChainError
-from flashiv_numba.chains._reading import source
+from flashiv_numba.chains._reading.formats import source
 from tests.chains.known import HEAD, check, european, long_form, read, text
 
 

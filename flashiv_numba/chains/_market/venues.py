@@ -1,0 +1,79 @@
+"""What is known of venues and roots: style of exercise, time of settlement, and zone."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import polars as pl
+
+NEW_YORK = "America/New_York"
+
+
+class Venue(NamedTuple):
+    roots: str  # a pattern. Its first group names the family that shares an underlying
+    style: str
+    close: str  # when on its last day an option settles
+    zone: str
+    monthly_at_open: str = ""  # the root whose third-Friday options settle at the opening prices
+
+
+OPEN = "09:30"
+COINS = Venue(r"(BTC|ETH|SOL)[-_]?USD\w*", "european", "08:00", "UTC")
+INDIA = Venue(r"((?:BANK|FIN|MIDCP)?NIFTY\w*|SENSEX|BANKEX)", "european", "15:30", "Asia/Kolkata")
+US_STOCKS = Venue("", "american", "16:00", NEW_YORK)  # known by their symbols, not by their roots
+VENUES = (
+    Venue(r"(SPX)(?:W|Q|PM)?", "european", "16:00", NEW_YORK, "SPX"),
+    Venue(r"(NDX)P?", "european", "16:00", NEW_YORK, "NDX"),
+    Venue(r"(RUT)[WQ]?", "european", "16:00", NEW_YORK, "RUT"),
+    Venue(r"(DJX)W?", "european", "16:00", NEW_YORK, "DJX"),
+    Venue(r"(VIX)W?", "european", OPEN, NEW_YORK),
+    Venue(r"(GSPC|XSP|NANOS|NQX|XND|MRUT|XEO|MXEA|MXEF)", "european", "16:00", NEW_YORK),
+    Venue(r"(OEX)", "american", "16:00", NEW_YORK),
+    INDIA,
+    Venue(r"O?(DAX)", "european", "13:00", "Europe/Berlin"),
+    Venue(r"(OESX|SX5E|STOXX50E)", "european", "12:00", "Europe/Berlin"),
+    Venue(r"O?(SMI)", "european", "09:00", "Europe/Zurich"),
+    Venue(r"(UKX|FTSE)", "european", "10:15", "Europe/London"),
+    Venue(r"(AEX)", "european", "16:00", "Europe/Amsterdam"),
+    Venue(r"(XJO)", "european", "10:00", "Australia/Sydney"),
+    Venue(r"(NKY|N225)", "european", "09:00", "Asia/Tokyo"),
+    Venue(r"(HSI|HHI|HSCEI)", "european", "16:00", "Asia/Hong_Kong"),
+    Venue(r"(TXO)", "european", "13:30", "Asia/Taipei"),
+    Venue(r"(KOSPI2\d*)", "european", "15:20", "Asia/Seoul"),
+    Venue(r"(\d{6}\.(?:SH|SZ))", "european", "15:00", "Asia/Shanghai"),
+    COINS,
+)
+# A stock's or a fund's, with a class of shares, an adjusted root's digit, or an exchange after it.
+_TICKER = re.compile(r"([A-Z]{1,5})(?:[./-][A-Z])?\d?(?: [A-Z]{2}(?: EQUITY)?|\.(?:US|O|OQ|N))?")
+_NO_TICKERS = {"BTC", "ETH", "SOL"}
+
+
+def bare(root: str) -> str:
+    return re.sub(r"^[\^$_.]|\.X$| INDEX$", "", root.upper())
+
+
+@lru_cache(1 << 15)
+def _known(root: str) -> tuple[Venue | None, str]:
+    for venue in VENUES:
+        if match := re.fullmatch(venue.roots, bare(root)):
+            return venue, match[1]
+    return None, re.sub(r"(?<=[A-Z])\d$", "", root) if _TICKER.fullmatch(root) else root
+
+
+def venue_of(root: str | None) -> Venue | None:
+    return _known(root)[0] if root else None
+
+
+def is_ticker(root: str | None) -> bool:
+    """Whether it names a stock or a fund. An unlisted index has a sign before it."""
+    name = (root or "").upper()
+    return bool(_TICKER.fullmatch(name)) and not venue_of(name) and name not in _NO_TICKERS
+
+
+def families(table: pl.DataFrame) -> pl.Series:
+    """One name for all the roots on one underlying, such as SPX and SPXW, or SPY and SPY7."""
+    columns = [name for name in ("underlying", "root") if name in table.columns]
+    names = table.select(pl.coalesce(pl.col(columns).cast(pl.String)).alias("family")).to_series()
+    distinct = names.unique().drop_nulls().to_list()
+    changed = {name: family for name in distinct if (family := _known(name)[1]) != name}
+    return names.replace(changed) if changed else names

@@ -1,0 +1,149 @@
+"""Numbers as people and spreadsheets write them. One column has one decimal mark."""
+
+import re
+from collections.abc import Iterable
+
+import polars as pl
+
+from ..._messages import ChainError, held, note, shown
+from .distinct import encode
+
+_DASHES = ("", "-", "--", "---", "–", "—", ".", "?")
+NULLS = (
+    *_DASHES,
+    "n/a",
+    "#n/a",
+    "na",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "<na>",
+    "nat",
+    "\\n",
+    "<empty>",
+)
+_CURRENCY = r"(?i)[$€£¥₹₿]|\b(?:usd|us|eur|gbp|inr|chf|jpy|rs)\b\.?"
+_SPACERS = r"[\s'’\u200b\ufeff]"
+_NUMERIC = re.compile(
+    rf"(?:{_CURRENCY[4:]}|[-+−(='\"\s])*\.?\d[\d.,'’\s]*(?:e[-+]?\d+)?(?:{_CURRENCY[4:]}|[%)\"\s])*",
+    re.I,
+)
+
+
+class MixedMarks(ChainError):
+    pass
+
+
+def _pattern(group: str, mark: str) -> str:
+    """Groups are of three digits, or of two as in India."""
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}})"
+    return rf"^[-+]?(?:{whole}(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][-+]?[0-9]+)?$"
+
+
+_FITS = {".": _pattern(",", r"\."), ",": _pattern(r"\.", ",")}
+_SCIENTIFIC = r"^-?[0-9]+\.[0-9]+e[-+]?[0-9]+$"  # as a workbook's true numbers arrive
+
+
+def looks_numeric(text: str) -> bool:
+    return len(text) < 60 and _NUMERIC.fullmatch(text) is not None
+
+
+def tidy(cells: pl.Series) -> pl.Series:
+    """Cells without their padding and spreadsheet wrappers, and null where they say nothing."""
+    text = (
+        cells.cast(pl.String)
+        .str.replace(r'^\s*="(.*)"\s*$', "$1")
+        .str.strip_chars(" \t\r\n\xa0\u200b\ufeff'\"")
+    )
+    return text.set(text.str.to_lowercase().is_in(NULLS), None)
+
+
+def _bare(cells: pl.Series) -> pl.Series:
+    text = tidy(cells).str.replace_all(_CURRENCY, "").str.replace_all("−", "-").str.strip_chars()
+    text = text.str.replace_all(rf"{_SPACERS}([0-9]{{3}})", "$1").str.replace(r"^\((.*)\)$", "-$1")
+    return text.str.replace(r"\s*%$", "").str.replace(r"^([-+])\s+", "$1")
+
+
+def _plain(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.Float64, strict=False)
+
+
+def decimal_mark(
+    columns: Iterable[pl.Series],
+    given: str | None,
+    comma_separated: bool,
+    failing: str | None = None,
+) -> str:
+    """The one mark that every number in these columns agrees with, or `failing` any evidence."""
+    if given:
+        return given
+    columns = [column for column in columns if column.dtype == pl.String]
+    if not columns:
+        return "."
+    samples = [column.head(2000) for column in columns]
+    for cells in samples, columns:
+        text = _bare(pl.concat(cells).unique(maintain_order=True)).drop_nulls()
+        text = text.filter(~text.str.contains(_SCIENTIFIC))
+        dot, comma = (text.str.contains(_FITS[mark]) for mark in ".,")
+        only_dot, only_comma = text.filter(dot & ~comma), text.filter(comma & ~dot)
+        # A stray cell or two is a bad cell, and no second convention.
+        only_dot, only_comma = (
+            own.clear() if len(own) <= 2 and len(other) >= 10 * len(own) else own
+            for own, other in ((only_dot, only_comma), (only_comma, only_dot))
+        )
+        if len(only_dot) and len(only_comma):
+            raise MixedMarks(
+                f"the numbers mix decimal marks, as in {shown(only_dot[0])} and "
+                f"{shown(only_comma[0])}: make them agree"
+            )
+        if len(only_comma):
+            note("numbers have decimal commas")
+            return ","
+        if len(only_dot):
+            return "."
+    either = text.filter(dot & comma & text.str.contains("," if comma_separated else "[.,]"))
+    if len(either) and failing:
+        return failing
+    if len(either):
+        raise ChainError(
+            f"in {shown(either[0])} the mark may be decimal or for thousands: "
+            "say which is decimal with --decimal . or --decimal ,"
+        )
+    return "."
+
+
+def decimal_marks(
+    columns: dict[int, pl.Series], given: str | None, comma_separated: bool
+) -> dict[int, str]:
+    """Each column's: the file's one mark, or if columns differ, that which its own cells show."""
+    try:
+        return dict.fromkeys(columns, decimal_mark(columns.values(), given, comma_separated))
+    except MixedMarks:
+        with held():
+            marks = {n: decimal_mark([cells], None, False) for n, cells in columns.items()}
+        note("some columns have decimal commas, and some have points")
+        return marks
+
+
+def parse_numbers(cells: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
+    """The values, and a mask of the cells that hold something other than a number or a null."""
+    if cells.dtype != pl.String:
+        return cells.fill_nan(None), pl.repeat(False, len(cells), eager=True)
+    quick = cells if mark == "." else cells.str.replace_many([".", ","], ["?", "."])
+    values = _plain(quick)
+    rest = values.is_null() & cells.is_not_null()
+    if rest.any():
+        distinct, places = encode(cells.filter(rest))
+        text = _bare(distinct)
+        digits = text.str.replace_all("," if mark == "." else ".", "", literal=True).str.replace(
+            ",", "."
+        )
+        digits = digits.set(~text.str.contains(_FITS[mark]), None)
+        found = _plain(text.zip_with(text.str.contains(_SCIENTIFIC), digits))
+        found = found.zip_with(~distinct.str.contains("%"), found / 100)
+        bad = found.is_null() & text.is_not_null()
+        rows = rest.arg_true()
+        values = values.scatter(rows, found.gather(places))
+        rest = rest.scatter(rows, bad.gather(places))
+    return values.fill_nan(None), rest

@@ -1,0 +1,1 @@
+"""From bytes to a `Sheet` of cells: one module for each step or format."""

@@ -1,0 +1,118 @@
+"""From a path or a stream to its bytes, unpacked."""
+
+import contextlib
+import gzip
+import importlib
+import io
+import re
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..._messages import ChainError, note, shown
+
+MAX_BYTES = 8 << 30  # of a file, and of what it decompresses to
+MAX_ROWS = 100_000_000
+_NO_TABLE = r"(?i)/$|^__MACOSX/|(^|/)(\.|readme|licen[cs]e)[^/]*$|\.(pdf|md|html?|docx?)$"
+GZIP, ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
+_CHUNK = 1 << 24
+_HELD = 1 << 29  # a larger result is measured before any more of it is kept
+
+
+def check_size(size: float, rows: int = 0) -> None:
+    if size > MAX_BYTES or rows > MAX_ROWS:
+        limit = f"{MAX_BYTES / 2**30:g} GiB (decompressed) and {MAX_ROWS:,} rows"
+        raise ChainError(f"the input is too large: the limit is {limit}. Split it by date or root")
+
+
+def _drain(stream: Any) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(_CHUNK):
+        chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
+        size += len(chunk)
+        check_size(size)
+    return b"".join(chunks)
+
+
+def _gunzip(data: bytes) -> bytes:
+    packed, chunks, size = io.BytesIO(data), [], 0
+    try:
+        with gzip.open(packed) as stream:
+            while chunk := stream.read(_CHUNK):
+                size += len(chunk)
+                if size <= _HELD:
+                    chunks.append(chunk)
+                else:  # refuse as soon as the ratio so far puts the whole clearly past the limit
+                    check_size(max(size, size * len(data) / packed.tell() / 1.25))
+        return b"".join(chunks) if size <= _HELD else gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ChainError(f"the gzip file is damaged: {error}") from None
+
+
+def _unzip(data: bytes) -> bytes:
+    """The one table in an archive. A workbook is an archive too, and stays whole."""
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except zipfile.BadZipFile:
+        return data
+    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        return data
+    parts = [part for part in archive.filelist if not re.search(_NO_TABLE, part.filename)]
+    if len(parts) != 1:
+        listed = "".join(f", {shown(part.filename)}" for part in parts[:5])
+        raise ChainError(f"the zip archive must hold one table, and has {len(parts)}{listed}")
+    check_size(parts[0].file_size)
+    note(f"unpacked {shown(parts[0].filename)}")
+    try:
+        with archive.open(parts[0]) as stream:
+            return _drain(stream)
+    except (zipfile.BadZipFile, RuntimeError, OSError, EOFError, zlib.error) as error:
+        raise ChainError(f"cannot unpack the zip archive: {error}") from None
+
+
+@contextlib.contextmanager
+def unpacking(packed: Any) -> Iterator[Any]:
+    """A stream of what a file holds, under gzip, zstd or neither."""
+    start = packed.read(4)
+    packed.seek(0)
+    if start.startswith(GZIP):
+        try:
+            with gzip.open(packed) as stream:
+                yield stream
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise ChainError(f"the gzip file is damaged: {error}") from None
+    elif start == ZSTD:
+        zstd = importlib.import_module(
+            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+        )
+        try:
+            with zstd.open(packed) as stream:
+                yield stream
+        except (zstd.ZstdError, EOFError) as error:
+            raise ChainError(f"the zstd file is damaged: {error}") from None
+    else:
+        yield packed
+
+
+def load(source: Any) -> bytes:
+    """The contents of a path, of a file object, or of standard input for "-", decompressed."""
+    if hasattr(source, "read"):
+        data = _drain(source)
+    elif source == "-":
+        data = _drain(sys.stdin.buffer)
+    else:
+        path = Path(source)
+        check_size(path.stat().st_size)
+        with path.open("rb") as stream:
+            data = stream.read() if path.is_file() else _drain(stream)
+    data = _unzip(data) if data.startswith(b"PK\x03\x04") else data
+    data = _gunzip(data) if data.startswith(GZIP) else data
+    if data.startswith(ZSTD):
+        with unpacking(io.BytesIO(data)) as stream:
+            data = _drain(stream)
+    if not data or data.isspace():
+        raise ChainError("the input is empty")
+    return data
