@@ -60,7 +60,7 @@ def _from_file(given: Options) -> Paid:
             f"{shown(table.start)}. Name them ex_date and amount, and underlying if there are "
             "several"
         )
-    table.drop_remarks("amount")
+    table.drop_remarks("amount", "date")
     (amounts,), dates = table.numbers("amount"), table.dates("date")
     table.refuse("amount", amounts < 0, "a positive amount")
     table.refuse("date", dates.is_null() & (amounts > 0), "a date")
@@ -70,7 +70,7 @@ def _from_file(given: Options) -> Paid:
             f"{dates.filter(blank)[0]}"
         )
     names = (
-        tidy(table.cells["stock"]).str.to_uppercase()
+        tidy(table.cells["stock"]).str.normalize("NFKC").str.strip_chars(". ").str.to_uppercase()
         if "stock" in table.cells
         else pl.Series([None] * len(dates), dtype=pl.String)
     )
