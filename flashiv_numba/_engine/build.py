@@ -17,9 +17,12 @@ from .._math.parts import PARTS
 from .._models import PIPELINES
 from .._runtime import cache, machine
 from .._runtime.layout import ENTRY
+from .._splines import checking, evaluation, fitting
 from . import codegen, door, loop, pool, words, xla
 
 _SERVICES = {"loop": loop.loop, "door": door.enter, "words": words.read, "xla": xla.handle}
+_SERVICES |= {"surface.step": fitting.step, "surface.check": checking.check}
+_SERVICES |= {"surface.vol": evaluation.vols, "surface.shape": evaluation.shapes}
 
 for _pipeline in PIPELINES.values():
     for _stage in _pipeline.stages:

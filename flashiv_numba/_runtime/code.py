@@ -72,10 +72,10 @@ def notice(name: str) -> str | None:
     if name.startswith(("american", "surface")) and not any(
         done.partition(".")[0] == name.partition(".")[0] for done in COMPILED
     ):
-        return (
-            f"flashiv: compiling the {name.partition('.')[0].title()} kernels, once: 10 to 30 "
-            "seconds (`flashiv warmup` does it ahead)"
+        what = (
+            "American kernels, once: 10 to 30" if name[0] == "a" else "surface kernels, once: some"
         )
+        return f"flashiv: compiling the {what} seconds (`flashiv warmup` does it ahead)"
     return None
 
 

@@ -1,0 +1,1 @@
+"""The kernels of the volatility surface. `_runtime/knots.py` describes its form."""

@@ -1,0 +1,13 @@
+"""A volatility surface that is free of arbitrage, and lies inside the bids and the asks.
+
+>>> from flashiv_numba import surface
+>>> fitted = surface.fit([0.24, 0.20, 0.18], 100, [90, 100, 110], 0.5)
+>>> round(fitted.vol(95, 0.25), 2)
+0.22
+"""
+
+from ._fit import fit
+from ._storage import Report
+from ._surface import Surface, load
+
+__all__ = ["Report", "Surface", "fit", "load"]
