@@ -6,9 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from . import __version__
-from ._commands import chain, quote, warmup
+from ._commands import chain, quote, surface, warmup
 
 __all__ = ["main"]
+_COMMANDS = {"chain": chain, "surface": surface, "quote": quote, "warmup": warmup}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -17,7 +18,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"flashiv-numba {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, command in {"chain": chain, "quote": quote, "warmup": warmup}.items():
+    for name, command in _COMMANDS.items():
         own = commands.add_parser(
             name, help=command.__doc__, description=command.__doc__, allow_abbrev=False
         )
@@ -30,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     arguments = _parser().parse_args(argv)
     try:
-        arguments.run(arguments)
+        status = arguments.run(arguments)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
@@ -44,4 +45,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, ModuleNotFoundError, MemoryError) as error:
         print(f"flashiv: {str(error) or 'out of memory'}", file=sys.stderr)
         return 1
-    return 0
+    return status or 0

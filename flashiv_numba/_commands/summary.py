@@ -1,4 +1,4 @@
-"""What `flashiv chain` says at the end, on one screen: first what could make the vols wrong."""
+"""What a command says at the end, on one screen: first what could make the vols wrong."""
 
 from typing import Any
 
@@ -117,3 +117,21 @@ def lines(notes: Notes, groups: pl.DataFrame, solved: pl.DataFrame, seconds: flo
     ]
     first = note_lines(notes)
     return [*first, *_forward_lines(groups, _SCREEN - len(first) - len(closing)), *closing]
+
+
+def skipped_lines(causes: list[str], room: int = 6) -> list[str]:
+    more = [f"skipped {len(causes) - room:,} more, which chains.convert lists"] * (
+        len(causes) > room
+    )
+    return [f"skipped {cause}" for cause in causes[:room]] + more
+
+
+def surface_line(fits: list[Any]) -> str:
+    reports = [fitted.report for fitted in fits]
+    quotes, outliers = (
+        sum(getattr(one, name) for one in reports) for name in ("quotes", "outliers")
+    )
+    shares = [one.inside for one in reports if one.inside >= 0]
+    inside = f", {np.mean(shares):.1%} inside their bid and ask" if shares else ""
+    what = f"{len(fits):,} surfaces" if len(fits) > 1 else f"{len(fits[0].expiries)} expiries"
+    return f"{what}, free of arbitrage, from {quotes:,} quotes{inside}; {outliers:,} outlier(s)"

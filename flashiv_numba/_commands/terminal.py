@@ -1,4 +1,4 @@
-"""What `flashiv chain` shows a person: progress and a table."""
+"""What the commands show a person: progress and a table."""
 
 import io
 import sys
@@ -12,14 +12,14 @@ from .._runtime.code import BEFORE_COMPILING, notice
 from ..chains._messages import printable
 from ..chains._output import write_text
 
-_TABLE_ROWS = 400
+TABLE_ROWS = 400
+_PANEL = "atm", "rr25", "bf25", "rr10", "bf10", "variance_swap"
 _FORMATS = {
     "strike": "g",
     "price": ".6g",
     "forward": ".6g",
-    "iv": ".2%",
-    "iv_bid": ".2%",
-    "iv_ask": ".2%",
+    **dict.fromkeys(("iv", "iv_bid", "iv_ask", "iv_fit", *_PANEL), ".2%"),
+    "inside": ".1%",
 }
 
 
@@ -83,37 +83,28 @@ def write_csv(solved: pl.DataFrame, advance: Callable[[int], Any]) -> None:
 def _text(name: str, value: Any) -> str:
     if isinstance(value, float):
         return format(value, _FORMATS.get(name, ".4g"))
-    return "" if value is None else printable(str(value))
+    return "" if value is None else printable(str(value)).removesuffix(" 00:00:00")
 
 
 def show_table(solved: pl.DataFrame) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    greeks = [name for name in black.Greeks._fields if name in solved.columns]
-    names = [
-        "root",
-        "expiry",
-        "strike",
-        "kind",
-        "price",
-        "iv",
-        "iv_bid",
-        "iv_ask",
-        "status",
-        *greeks,
-    ]
-    names = [name for name in names if solved[name].null_count() < solved.height]
+    shown = "root", "expiry", "strike", "kind", "price", "iv", "iv_bid", "iv_ask", "status"
+    wanted = (
+        solved.columns if "tenor" in solved.columns else (*shown, *black.Greeks._fields, "iv_fit")
+    )
+    names = [n for n in wanted if n in solved.columns and solved[n].null_count() < solved.height]
     table = Table(box=None, pad_edge=False)
     for name in names:
         table.add_column(
             name, justify="right" if solved[name].dtype.is_float() else "left", no_wrap=True
         )
-    for row in solved.select(names).head(_TABLE_ROWS).iter_rows():
+    for row in solved.select(names).head(TABLE_ROWS).iter_rows():
         table.add_row(*map(_text, names, row))
     console = Console(markup=False, emoji=False, highlight=False, width=1000)  # never cut a number
     console.print(table)
-    if solved.height > _TABLE_ROWS:
+    if solved.height > TABLE_ROWS:
         console.print(
-            f"... and {solved.height - _TABLE_ROWS:,} more rows: -o or a pipe gives them all"
+            f"... and {solved.height - TABLE_ROWS:,} more rows: -o or a pipe gives them all"
         )

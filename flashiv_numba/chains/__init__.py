@@ -18,6 +18,7 @@ _NEEDED = (
     "openpyxl",
     "matplotlib",
     "rich",
+    "loky",
 )
 if _absent := [name for name in _NEEDED if _find_spec(name) is None]:
     raise ModuleNotFoundError(
@@ -26,6 +27,7 @@ if _absent := [name for name in _NEEDED if _find_spec(name) is None]:
         name=_absent[0],
     )
 
+from ._histories.convert import convert  # noqa: E402
 from ._market.forwards import imply_forwards  # noqa: E402
 from ._market.schedule import dividends  # noqa: E402
 from ._messages import ChainError  # noqa: E402
@@ -33,5 +35,16 @@ from ._output import write  # noqa: E402
 from ._plot import plot  # noqa: E402
 from ._read import read  # noqa: E402
 from ._solve import solve  # noqa: E402
+from ._surfaces.markets import fit_surface  # noqa: E402
 
-__all__ = ["ChainError", "dividends", "imply_forwards", "plot", "read", "solve", "write"]
+__all__ = [
+    "ChainError",
+    "convert",
+    "dividends",
+    "fit_surface",
+    "imply_forwards",
+    "plot",
+    "read",
+    "solve",
+    "write",
+]

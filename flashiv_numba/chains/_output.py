@@ -1,8 +1,6 @@
 """Write results, atomically, and with no cell that a spreadsheet would run."""
 
 import os
-import secrets
-import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,6 +9,7 @@ from typing import Any, BinaryIO
 
 import polars as pl
 
+from .. import _files
 from ._messages import ChainError
 
 _ROWS_AT_A_TIME = 200_000
@@ -23,26 +22,27 @@ def check_format(path: Any) -> None:
         raise ChainError(f"cannot write {path}: the name must end in .csv, .tsv or .parquet")
 
 
+def is_folder(path: Any) -> bool:
+    return str(path).endswith(("/", os.sep)) or Path(path).is_dir()
+
+
+def is_parquet(path: Any) -> bool:
+    return Path(path).suffix.lower() in _PARQUET
+
+
+def separator(path: Any) -> str:
+    return _TEXT[Path(path).suffix.lower()]
+
+
 @contextmanager
 def replacing(path: Any) -> Iterator[BinaryIO]:
-    """A stream whose contents take the place of `path` only once they are whole."""
-    target = Path(path)
-    if target.exists() and not target.is_file():  # a device or a pipe cannot be replaced
-        with target.open("wb") as stream:
-            yield stream
-        return
-    target = target.resolve()
-    draft = target.with_name(f".flashiv-{secrets.token_hex(6)}.part")
     try:
-        with draft.open("xb") as stream:
+        with _files.replacing(path) as stream:
             yield stream
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise ChainError(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _inert(cells: pl.Series) -> pl.Series:
@@ -67,22 +67,25 @@ def _prepared(cells: pl.Series) -> pl.Series:
 
 
 def write_text(
-    table: pl.DataFrame, stream: Any, separator: str = ",", advance: Callable[[int], Any] = int
+    table: pl.DataFrame,
+    stream: Any,
+    separator: str = ",",
+    advance: Callable[[int], Any] = int,
+    header: bool = True,
 ) -> None:
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
         for start in range(0, max(table.height, 1), _ROWS_AT_A_TIME):
             part = pl.DataFrame(list(pool.map(_prepared, table.slice(start, _ROWS_AT_A_TIME))))
-            part.write_csv(stream, separator=separator, include_header=start == 0)
+            part.write_csv(stream, separator=separator, include_header=header and start == 0)
             advance(part.height)
 
 
 def write(solved: pl.DataFrame, path: Any, *, advance: Callable[[int], Any] = int) -> None:
     """Write CSV, TSV or Parquet, by the ending of `path`. `advance` hears of rows written."""
     check_format(path)
-    suffix = Path(path).suffix.lower()
     with replacing(path) as stream:
-        if suffix in _PARQUET:
+        if is_parquet(path):
             solved.write_parquet(stream)
             advance(solved.height)
         else:
-            write_text(solved, stream, _TEXT[suffix], advance)
+            write_text(solved, stream, separator(path), advance)

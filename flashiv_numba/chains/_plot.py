@@ -1,5 +1,7 @@
 """Smiles by expiry, and the at-the-money term structure."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -76,13 +78,43 @@ def _at_the_money(smile: pl.DataFrame) -> list[float]:
     return [365 * smile["years"][0], *(100 * float(vol) for vol in vols)]
 
 
-def _chosen(days: np.ndarray) -> list[int]:
+def few_expiries(days: np.ndarray) -> list[int]:
     """A few expiries, spread evenly in log time, and not in their last days if there are others."""
     if len(days) <= _MOST_SMILES:
         return list(range(len(days)))
     first = days[min(int(np.searchsorted(days, 3)), len(days) - _MOST_SMILES)]
     wanted = np.geomspace(first, days[-1], _MOST_SMILES)
     return sorted({int(np.abs(np.log(days / target)).argmin()) for target in wanted})
+
+
+@contextmanager
+def canvas(path: Any, title: str, height: float) -> Iterator[Any]:
+    """A figure to draw on, which is then styled, and saved if there is a path."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context({"text.parse_math": False, "text.usetex": False}):
+        yield (figure := Figure(figsize=(11.5, height), layout="constrained"))
+        for axes in figure.axes:
+            if axes.get_label() != "<colorbar>":
+                axes.grid(alpha=0.25)
+                axes.spines[["top", "right"]].set_visible(False)
+        figure.suptitle(title, fontweight="bold")
+        if path is not None:
+            ending = image_format(path)
+            with replacing(path) as stream:
+                figure.savefig(stream, format=ending, dpi=130)
+
+
+def log_days(axis: Any, days: np.ndarray) -> None:
+    """Make the axis logarithmic, if the days span enough."""
+    from matplotlib import ticker
+
+    if len(days) and days[-1] > 20 * days[0]:
+        axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+        axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+        axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def plot(solved: pl.DataFrame, path: Any = None) -> Any:
@@ -99,16 +131,14 @@ def plot(solved: pl.DataFrame, path: Any = None) -> Any:
     -------
     matplotlib.figure.Figure
     """
-    from matplotlib import colormaps, rc_context, ticker
-    from matplotlib.figure import Figure
+    from matplotlib import colormaps
 
     rows, title = _one_market(solved)
     smiles = _smiles(rows)
     days, level, bid, ask = np.array([_at_the_money(smile) for smile in smiles]).T
-    chosen = _chosen(days)
+    chosen = few_expiries(days)
     colours = colormaps["viridis"](np.linspace(0, 0.88, len(chosen)))
-    with rc_context({"text.parse_math": False, "text.usetex": False}):
-        figure = Figure(figsize=(11.5, 4.8), layout="constrained")
+    with canvas(path, title, 4.8) as figure:
         left, right = figure.subplots(1, 2, width_ratios=(1.7, 1))
         for n, colour in zip(chosen, colours, strict=True):
             smile = smiles[n]
@@ -144,17 +174,5 @@ def plot(solved: pl.DataFrame, path: Any = None) -> Any:
         )
         right.plot(days[known], level[known], ".-", color="0.3", linewidth=1.2)
         right.set(xlabel="Days to expiry", title="At the money")
-        if known.any() and days[known][-1] > 20 * days[known][0]:
-            right.set_xscale("log")
-            right.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
-            right.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
-            right.xaxis.set_minor_formatter(ticker.NullFormatter())
-        for axes in left, right:
-            axes.grid(alpha=0.25)
-            axes.spines[["top", "right"]].set_visible(False)
-        figure.suptitle(title, fontweight="bold")
-        if path is not None:
-            ending = image_format(path)
-            with replacing(path) as stream:
-                figure.savefig(stream, format=ending, dpi=130)
+        log_days(right.xaxis, days[known])
     return figure

@@ -127,7 +127,10 @@ def _mended(reader: Reader, given: Options, first: Attempt) -> list[Attempt]:
     """The other readings that pass, one for each set of vols."""
     broken, reading = first.failures, first.reading
     mixed = [name for name in ("twice", "line") if first.found.verdicts[name].broken.any()]
-    if mixed and (broken or reading.quotes["root"].is_null().all()):
+    twice = first.found.verdicts["twice"]
+    # Strikes in the wrong unit break the smile too, and no column will mend that.
+    common = "slope" not in broken or twice.broken.sum() > twice.judged.sum() / 10
+    if mixed and ((broken and common) or reading.quotes["root"].is_null().all()):
         groups = [
             a for a in _other_groups(reader, given, reading) if _mends(a, first, broken + mixed)
         ]

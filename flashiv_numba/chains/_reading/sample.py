@@ -8,7 +8,7 @@ import polars as pl
 from .formats.sheet import Sheet
 from .layout import Layout
 
-SAMPLE_ROWS = 40_000
+SAMPLE_ROWS = 15_000
 
 
 def key_columns(layout: Layout) -> dict[str, int]:
@@ -48,7 +48,7 @@ def sampled(layout: Layout) -> tuple[Sheet, Sheet | None]:
     parsed = lru_cache(1)(sheet.body)
     whole = sheet._replace(body=lambda header, columns: parsed(header, tuple(columns)))
     cells = whole.body(layout.header, layout.numbers)
-    if not keys or cells.height < 2 * SAMPLE_ROWS:
+    if not keys or cells.height < 4 * SAMPLE_ROWS:
         return whole, None
     chosen = in_sample(cells, keys, cells.height // SAMPLE_ROWS, shares_dates(cells, keys))
     if chosen.sum() < SAMPLE_ROWS / 8:

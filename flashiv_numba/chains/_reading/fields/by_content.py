@@ -59,7 +59,8 @@ def _one(header: str, sample: list[str]) -> Header | None:
     if not numeric and named and _most(style_of, few):
         return Header("style", 0, "", "")
     if not numeric and field in ("", "symbol", "underlying", "root", "price"):
-        if any(map(str.isdigit, "".join(sample[:40]) + sample[-1])):
+        text = "".join(sample[:40]) + sample[-1]
+        if any(map(str.isdigit, text)) and any(map(str.isalpha, text)):
             parsed = parse_symbols(pl.Series(sample[:20] + sample[-20:]))["strike"]
             if parsed.null_count() < len(parsed) / 2:
                 return Header("symbol", 0, found.side if found else "", "")

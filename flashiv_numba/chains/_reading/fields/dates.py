@@ -143,7 +143,9 @@ def parse_moment(text: str, days_first: bool = False) -> dt.datetime | None:
     try:
         if len(text) > 80:
             return None
-        if re.fullmatch(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", text, re.A):
+        if re.fullmatch(r"\d{4}-\d\d-\d\d", text, re.A):
+            found: dt.datetime | None = dt.datetime.fromisoformat(text)
+        elif re.fullmatch(r"[-+]?\d+\.?\d*(?:[eE][-+]?\d+)?", text, re.A):
             found = _from_number(text)
         else:
             found = _from_words(text, days_first)

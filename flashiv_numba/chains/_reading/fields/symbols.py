@@ -64,11 +64,17 @@ def _fields(text: pl.Series, pattern: str, day_format: str, divisor: float) -> p
 
 
 def _occ(cells: pl.Series) -> pl.DataFrame:
-    """OCC symbols may all differ, but their two halves do not. Each half is read in a whole one."""
-    (heads, head), (tails, tail) = encode(cells.str.head(-9)), encode(cells.str.tail(9))
-    left = _fields(heads + "C00000000", *_FORMS[0]).select(pl.col("root", "expiry").gather(head))
-    right = _fields("A000101" + tails, *_FORMS[0]).select(pl.col("kind", "strike").gather(tail))
-    return left.hstack(right)
+    """OCC symbols may all differ, but what comes before their strikes does not."""
+    stems = cells.str.strip_chars_end("0123456789.")
+    (heads, head), tails = encode(stems), cells.str.slice(stems.str.len_chars())
+    found = _fields(heads + "00000000", *_FORMS[0]).select(
+        pl.col("root", "expiry", "kind").gather(head)
+    )
+    strike = tails.cast(pl.Float64, strict=False)
+    padded = (tails.str.len_bytes() == 8) & ~tails.str.contains(".", literal=True)
+    return found.with_columns(
+        strike=(strike / 1000).round(9).zip_with(padded, strike) if padded.any() else strike
+    )
 
 
 def parse_symbols(cells: pl.Series) -> pl.DataFrame:

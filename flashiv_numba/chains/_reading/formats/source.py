@@ -16,7 +16,7 @@ from ..._messages import ChainError, note, shown
 
 MAX_BYTES = 8 << 30  # of a file, and of what it decompresses to
 MAX_ROWS = 100_000_000
-_NO_TABLE = r"(?i)/$|^__MACOSX/|(^|/)(\.|readme|licen[cs]e)[^/]*$|\.(pdf|md|html?|docx?)$"
+NO_TABLE = r"(?i)/$|^__MACOSX/|(^|/)(\.|readme|licen[cs]e)[^/]*$|\.(pdf|md|html?|docx?)$"
 GZIP, ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
 _CHUNK = 1 << 24
 _HELD = 1 << 29  # a larger result is measured before any more of it is kept
@@ -25,7 +25,10 @@ _HELD = 1 << 29  # a larger result is measured before any more of it is kept
 def check_size(size: float, rows: int = 0) -> None:
     if size > MAX_BYTES or rows > MAX_ROWS:
         limit = f"{MAX_BYTES / 2**30:g} GiB (decompressed) and {MAX_ROWS:,} rows"
-        raise ChainError(f"the input is too large: the limit is {limit}. Split it by date or root")
+        raise ChainError(
+            f"the input is too large: the limit is {limit}. `flashiv chain` and `chains.convert` "
+            "stream CSV, JSON Lines and Parquet files of any size"
+        )
 
 
 def _drain(stream: Any) -> bytes:
@@ -60,7 +63,7 @@ def _unzip(data: bytes) -> bytes:
         return data
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         return data
-    parts = [part for part in archive.filelist if not re.search(_NO_TABLE, part.filename)]
+    parts = [part for part in archive.filelist if not re.search(NO_TABLE, part.filename)]
     if len(parts) != 1:
         listed = "".join(f", {shown(part.filename)}" for part in parts[:5])
         raise ChainError(f"the zip archive must hold one table, and has {len(parts)}{listed}")
@@ -99,7 +102,9 @@ def unpacking(packed: Any) -> Iterator[Any]:
 
 def load(source: Any) -> bytes:
     """The contents of a path, of a file object, or of standard input for "-", decompressed."""
-    if hasattr(source, "read"):
+    if isinstance(source, io.BytesIO):
+        check_size(len(data := source.read()))
+    elif hasattr(source, "read"):
         data = _drain(source)
     elif source == "-":
         data = _drain(sys.stdin.buffer)

@@ -1,0 +1,45 @@
+"""The steps that both commands take on one input that fits in memory."""
+
+import argparse
+import sys
+import time
+from typing import NamedTuple
+
+import polars as pl
+
+from .. import chains
+from ..chains._market.forwards import imply
+from ..chains._read import read_and_group
+from . import flags, summary, terminal
+
+
+class Solved(NamedTuple):
+    table: pl.DataFrame
+    forwards: pl.DataFrame
+    seconds: float
+
+
+def solve(given: argparse.Namespace, progress: terminal.Progress, greeks: bool = False) -> Solved:
+    progress.step("reading", 0)
+    quotes, groups = read_and_group(given.files[0], flags.options(given))
+    progress.step("implying forwards", 35)
+    quotes = imply(quotes, groups)
+    forwards, start = summary.forwards(quotes[groups.first]), time.perf_counter()
+    progress.step("solving", 50, quotes.height, until=60)
+    solved = chains.solve(quotes, greeks=greeks, advance=progress.advance)
+    return Solved(solved, forwards, time.perf_counter() - start)
+
+
+def write(table: pl.DataFrame, output: str | None, progress: terminal.Progress) -> None:
+    progress.step("writing", 65, max(table.height, 1))
+    if output:
+        chains.write(table, output, advance=progress.advance)
+    elif not sys.stdout.isatty():
+        terminal.write_csv(table, progress.advance)
+
+
+def finish(table: pl.DataFrame, output: str | None, lines: list[str]) -> None:
+    """Once the progress bar has gone."""
+    if not output and sys.stdout.isatty():
+        terminal.show_table(table)
+    print(*lines, sep="\n", file=sys.stderr)
