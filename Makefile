@@ -9,8 +9,10 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PRECIOUS: $(VENV)/%.installed
 
 run: $(VENV)/chains.installed
-	$(BIN)/flashiv chain datasets/example_chain.csv --plot smile.png
-	@echo "wrote smile.png"
+	@rm -f surface.png
+	$(BIN)/flashiv chain datasets/example_chain.csv > /dev/null
+	@$(BIN)/flashiv surface datasets/example_chain.csv --plot surface.png 2>&1 > /dev/null | tail -n 1
+	@test -s surface.png && echo "wrote surface.png"
 
 test: $(VENV)/test.installed
 	$(BIN)/ruff check .
@@ -26,7 +28,7 @@ test-all: test $(VENV)/test-all.installed
 wheel: $(VENV)/wheel.installed
 	$(BIN)/python -m tools.wheel
 
-bench: $(VENV)/peers.installed .benchmarks/accuracy.json
+bench: $(VENV)/peers.installed wheel .benchmarks/accuracy.json
 	$(BIN)/pytest bench --laps $(LAPS) --benchmark-max-time 0.15 --benchmark-quiet \
 		--benchmark-json .benchmarks/run.json
 	$(BIN)/python -m bench.report

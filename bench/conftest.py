@@ -54,14 +54,14 @@ def timed(benchmark: Any) -> Callable[..., Any]:
 def race(benchmark: Any) -> Callable[..., dict[str, Any]]:
     """Time rivals in short alternating turns, so that all meet the same noise. Ours is the first.
 
-    Returns each one's answer, and notes its shortest time for one row, in ns, under its name.
+    Returns each one's answer, and notes its time for one row in each turn, in ns.
     """
 
     def run(group: str, rivals: dict[str, Any], rows: int, seconds: float = 1.5) -> dict[str, Any]:
         answers = {name: function() for name, function in rivals.items()}
         once = {name: timeit.timeit(function, number=1) for name, function in rivals.items()}
         calls = {name: math.ceil(1e-3 / taken) for name, taken in once.items()}
-        best, end, turns = dict.fromkeys(rivals, math.inf), time.perf_counter() + seconds, 0
+        times, end, turns = {name: [] for name in rivals}, time.perf_counter() + seconds, 0
         while time.perf_counter() < end or turns < 2:
             turns += 1
             for name, function in rivals.items():
@@ -69,10 +69,10 @@ def race(benchmark: Any) -> Callable[..., dict[str, Any]]:
                 taken = min(
                     timeit.repeat(function, number=calls[name], repeat=3 if once[name] < 0.1 else 1)
                 )
-                best[name] = min(best[name], taken * 1e9 / (calls[name] * rows))
+                times[name].append(taken * 1e9 / (calls[name] * rows))
         benchmark.group = group
-        benchmark.extra_info.update(best, name="race", rows=rows)
-        benchmark.pedantic(next(iter(rivals.values())), rounds=3)
+        benchmark.extra_info.update(turns=times, name="race", rows=rows)
+        benchmark.pedantic(next(iter(rivals.values())), rounds=1)
         return answers
 
     return run

@@ -63,16 +63,12 @@ def spoiled(book: Book, share: float = 0.3) -> Book:
     )
 
 
-def write_chain(path: Path, rows: int, early: bool = False) -> None:
-    """A vendor's file of about `rows` options: many roots, each with 10 expiries of 50 strikes.
-
-    They are American if `early`. A name that ends in .jsonl gives JSON Lines.
-    """
+def write_chain(path: Path, rows: int) -> None:
+    """A file of about `rows` American options: many roots, each with 10 expiries of 50 strikes."""
     truth = example.chain((4, 11, 18, 46, 74, 102, 193, 284, 375, 739), 50)
-    if early:
-        years = (truth["expiry"] - example.QUOTED).dt.total_days() / 365
-        terms = example.SPOT, truth["strike"], years, truth["kind"], example.RATE, example.DIVIDEND
-        truth = truth.with_columns(price=american.price(truth["vol"], *terms))
+    years = (truth["expiry"] - example.QUOTED).dt.total_days() / 365
+    terms = example.SPOT, truth["strike"], years, truth["kind"], example.RATE, example.DIVIDEND
+    truth = truth.with_columns(price=american.price(truth["vol"], *terms))
     rng = np.random.default_rng(3)
     with path.open("wb") as stream:
         for n in range(-(-rows // truth.height)):
@@ -81,8 +77,4 @@ def write_chain(path: Path, rows: int, early: bool = False) -> None:
                 (pl.col("strike") * scale).round(2),
                 pl.col("price") * scale + rng.normal(0, 0.005, truth.height),
             )
-            listed = example.quoted(scaled, f"R{n:05}")
-            if path.suffix == ".jsonl":
-                listed.write_ndjson(stream)
-            else:
-                listed.write_csv(stream, include_header=n == 0)
+            example.quoted(scaled, f"R{n:05}").write_csv(stream, include_header=n == 0)

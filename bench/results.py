@@ -6,6 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from datasets import sets
 from flashiv_numba import normalised
 
@@ -35,6 +37,13 @@ def names_in(group: str) -> list[str]:
 def least(group: str, name: str, field: str = "ns") -> float:
     """The best over the laps, or NaN for a benchmark that was skipped."""
     return min((entry[field] for entry in entries(group, name)), default=math.nan)
+
+
+def turns(group: str, name: str) -> Any:
+    """A rival's times for one row in a race, in ns."""
+    return np.array(
+        [ns for lap in entries(group, "race") for ns in lap["turns"][name]] or [math.nan]
+    )
 
 
 @cache

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from bench import paper, peers, stages, targets
-from bench.results import METHODS, entries, least, solved, stored, worst_ulps
+from bench.results import METHODS, entries, least, solved, stored, turns, worst_ulps
 from datasets import sets
 from datasets.grids import GRIDS
+from datasets.real_smiles import FILES
 
 _SIZES = 1, 200, 50_000, 1_000_000
 
@@ -43,8 +44,8 @@ def _by_set(value: Any, published: dict[str, Sequence[float]]) -> str:
 
 
 def _ratios(found: Iterable[targets.Target], title: str = "Case", unit: str = "Ratio") -> str:
-    rows = ([target.case, round(target.value, 2), target.detail] for target in found)
-    return _table([title, unit, "From"], rows)
+    rows = ([target.case, round(target.value, 2), target.seen, target.detail] for target in found)
+    return _table([title, unit, "Range", "From"], rows)
 
 
 def machine() -> str:
@@ -96,6 +97,84 @@ def american_verbs() -> str:
         for verb in ("implied_vol", "price", "greeks")
     )
     return _table(["Book", "µs a quote, at", *(f"{size:,}" for size in sizes)], rows)
+
+
+def american_costs() -> str:
+    return _ratios(targets.american_verbs())
+
+
+def start() -> str:
+    return _ratios(targets.start())
+
+
+def surface_speed() -> str:
+    return _ratios(targets.surfaces(), "On SPX 2023")
+
+
+def surface_fits() -> str:
+    def row(name: str) -> list[str]:
+        group = f"surface {name}"
+        own = {
+            field: least(group, "race", field) for field in ("quotes", "inside", "held", "theirs")
+        }
+        times = np.median(turns(group, "ours")), np.median(turns(group, "peer")), least("svi", name)
+        shares = own["inside"], own["theirs"], least("svi", name, "inside")
+        ours, *peers = (
+            f"{100 * s:.1f} % in {_cell(ns / 1e6)} ms" for s, ns in zip(shares, times, strict=True)
+        )
+        return [name, own["quotes"], ours, f"{100 * own['held']:.1f} %", *peers]
+
+    header = ["Chain", "Quotes", "Ours", "Held out", "`fast-vollib`'s splines", "QuantLib's SVI"]
+    return _table(header, map(row, FILES))
+
+
+def history_speed() -> str:
+    return _ratios(targets.histories())
+
+
+_HISTORIES = {
+    **{
+        f"{n} by {order}": f"SPX, one file by {order}, 2 workers"
+        for n in (1, 10, 30)
+        for order in ("date", "contract")
+    },
+    "daily 2": "SPX, daily files, 2 workers",
+    "daily 1": "SPX, daily files, 1 worker",
+    "surface SPX none": "Its panel of surfaces, 1 worker",
+    "chain SPY none": "SPY, American, `--dividends none`, 1 worker",
+    "surface SPY none": "Its panel of surfaces",
+    "chain SPY implied": "SPY, American, implied dividends, 1 worker",
+    "surface SPY implied": "Its panel of surfaces",
+}
+
+
+def histories() -> str:
+    rows = (
+        [
+            title,
+            round(run["rows"] / 1e6, 1),
+            run["seconds"],
+            run["seconds"] * 1e6 / run["rows"],
+            run["mb"],
+        ]
+        for name, title in _HISTORIES.items()
+        for run in entries("history", name)
+    )
+    return _table(["History", "Million rows", "Seconds", "µs a row", "Peak MB, in all"], rows)
+
+
+def ten_years() -> str:
+    """2,520 days of 1.7 million rows."""
+    cases = {
+        "European": "daily 1",
+        "American, with yields": "chain SPY none",
+        "American, every stock with implied dividends": "chain SPY implied",
+    }
+    hours = {
+        title: least("history", name, "ns") * 2520 * 1.7e6 / 3.6e12 for title, name in cases.items()
+    }
+    rows = ([title, float(f"{one:.2g}"), float(f"{0.6 * one:.2g}")] for title, one in hours.items())
+    return _table(["If every row were", "Hours on 1 core", "Minutes on 100"], rows)
 
 
 def gradients() -> str:
@@ -244,19 +323,3 @@ def dask() -> str:
         for rows, chunk in ((20, 1), (200, 1), (200, 4))
     )
     return _table(["Million quotes", "Million in a chunk", "Seconds", "Peak MB"], rows)
-
-
-def chain() -> str:
-    fields = "seconds", "mb", "read", "write"
-    cases = {
-        "European, CSV": ("chain", (1, 3, 10)),
-        "European, JSON Lines": ("lines chain", (1, 10)),
-        "American, CSV": ("american chain", (1, 3)),
-    }
-    rows = (
-        [title, n, *(least(group, str(n * 10**6), field) for field in fields)]
-        for title, (group, sizes) in cases.items()
-        for n in sizes
-    )
-    header = ["File", "Million rows", "Seconds", "Peak MB", "Polars: read, s", "write our result"]
-    return _table(header, rows)

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bench.results import least
+import numpy as np
+
+from bench.results import least, turns
 from datasets import sets
 
 
@@ -14,6 +16,7 @@ class Target(NamedTuple):
     bound: float
     at_least: bool
     detail: str
+    seen: str = ""  # the range over the turns of a race
 
     @property
     def missed(self) -> bool:
@@ -21,7 +24,15 @@ class Target(NamedTuple):
 
 
 def _ratio(case: str, top: float, bottom: float, bound: float, at_least: bool) -> Target:
-    unit, scale = ("s", 1e9) if top > 1e8 else ("µs", 1e3) if top > 1e4 else ("ns", 1)
+    unit, scale = (
+        ("s", 1e9)
+        if top > 1e8
+        else ("ms", 1e6)
+        if top > 2e6
+        else ("µs", 1e3)
+        if top > 1e4
+        else ("ns", 1)
+    )
     detail = " / ".join(f"{float(f'{time / scale:.3g}'):g}" for time in (top, bottom))
     return Target(case, top / bottom, bound, at_least, f"{detail} {unit}")
 
@@ -35,7 +46,12 @@ def _cost(case: str, group: str, slow: str, fast: str, bound: float) -> Target:
 
 
 def _raced(case: str, group: str, top: str, bottom: str, bound: float, gain: bool = True) -> Target:
-    return _ratio(case, least(group, "race", top), least(group, "race", bottom), bound, gain)
+    tops, bottoms = turns(group, top), turns(group, bottom)
+    low, middle, high = np.quantile(tops / bottoms, [0.05, 0.5, 0.95])
+    seen = " to ".join(f"{float(f'{ratio:.2g}'):g}" for ratio in (low, high))
+    return _ratio(case, np.median(tops), np.median(bottoms), bound, gain)._replace(
+        value=middle, seen=seen
+    )
 
 
 def calls() -> Iterator[Target]:
@@ -70,9 +86,6 @@ def speed() -> Iterator[Target]:
     # Under 32,768 quotes the two run the same code, and differ by the noise of the clock.
     case = f"default `threads` / `threads=1`, at its worst size ({int(worst.split()[1]):,})"
     yield _cost(case, worst, "None", "1", 1.02)
-    for cache, bound in ("cold", 15), ("warm", 1.5):
-        case = f"a new process / a one-line `@njit`, {cache} cache"
-        yield _cost(case, f"{cache} start", "ours", "njit", bound)
     yield _cost("Bachelier / Black, implied volatility", "books", "bachelier", "CLY-3D", 1)
     for model in "black", "bsm", "bachelier":
         for verb in f"{model}.price", f"{model}.greeks":
@@ -83,8 +96,66 @@ def american() -> Iterator[Target]:
     case = "`QdFpAmericanEngine`, fast scheme, under a secant; 2,000 quotes"
     yield _raced(case, "american market", "peer", "ours", 100)
     for rows in 200, 2000:
-        case = f"`impliedVolatility`, with quarterly cash dividends; {rows:,} quotes"
+        case = f"`impliedVolatility`, where every row meets a cash dividend; {rows:,} quotes"
         yield _raced(case, f"american dividends {rows}", "peer", "ours", 500)
+
+
+def american_verbs() -> Iterator[Target]:
+    for book in "market", "dividends":
+        for verb, bound in ("price", 2), ("greeks", 10):
+            yield _raced(
+                f"{book}: `{verb}` / `implied_vol`",
+                f"american verbs {book}",
+                verb,
+                "ours",
+                bound,
+                False,
+            )
+
+
+def start() -> Iterator[Target]:
+    for group, case, bound in (
+        ("warm array", "An array call, warm / `import numpy`", 3),
+        ("warm chain", "The AAPL file, warm / `import polars`", 3),
+        ("wheel array", "An array call, first run from the wheel / `import numpy`", 6),
+        ("wheel chain", "The AAPL file, first run from the wheel / `import polars`", 6),
+        ("cold array", "An array call, cold, from source / a one-line `@njit`", 4),
+        ("cold chain", "The AAPL file, cold, from source / a one-line `@njit`", 18),
+    ):
+        yield _raced(case, group, "ours", "peer", bound, False)
+
+
+def surfaces() -> Iterator[Target]:
+    group = "surface SPX 2023"
+    yield _raced("`fast-vollib`'s splines / our fit", group, "peer", "ours", 1)
+    yield _raced("`fast-vollib`'s splines / our refit", group, "peer", "refit", 3)
+    yield _raced("our fit / our refit", group, "ours", "refit", 3)
+    yield _raced(
+        "`vol` / `black.implied_vol`, 50,000 points", "surface vol", "ours", "black", 3, False
+    )
+    for part in "quotes", "expiries":
+        yield _raced(
+            f"our fit / that of a quarter of the {part}", "surface growth", "ours", part, 5, False
+        )
+
+
+def histories() -> Iterator[Target]:
+    case = "A million rows, CSV to Parquet / Polars doing only that"
+    yield _raced(case, "a million rows", "ours", "peer", 5, False)
+    for order in "date", "contract":
+        yield _cost(
+            f"Time a row at 30 million, by {order} / at 1 million",
+            "history",
+            f"30 by {order}",
+            "1 by date",
+            1.2,
+        )
+    yield _gain("Daily files, one worker / two", "history", "daily 1", "daily 2", 1.7)
+
+
+def history_memory() -> Iterator[Target]:
+    for name in (f"{n} by {order}" for n in (10, 30) for order in ("date", "contract")):
+        yield Target(f"MB at {name}", least("history", name, "mb"), 1500, False, "")
 
 
 def american_errors() -> Iterator[Target]:
@@ -115,20 +186,21 @@ def scale() -> Iterator[Target]:
     yield _ratio("time per quote, 50 million / 5 million", *times, 1.3, False)
     extra = least("memory", "50000000", "mb")
     yield Target("MB beyond the output, 50 million quotes", extra, 50, False, "")
-    ours, read, echo, write = (
-        per_row("chain", 10**6, f) for f in ("seconds", "read", "echo", "write")
-    )
-    case = "a chain of a million rows / Polars reading it and writing "
-    yield _ratio(case + "our result", ours, read + write, 3, False)
-    yield _ratio(case + "it back", ours, read + echo, 3, False)
-    yield _cost("the same, as whole processes", "chain command", "ours", "Polars", 3)
-    checks = per_row("chain", 10**6, "checks")
-    yield _ratio("its checks / the rest of its time", checks, ours - checks, 0.1, False)
+    for name, title, bound in (
+        ("thinkorswim_spy_2023.csv", "SPY's 8,138 options", 2),
+        ("yfinance_aapl_2025.csv", "AAPL, where none is in sight", 1.1),
+    ):
+        case = f"implied dividends / `--dividends none`, {title}"
+        yield _raced(case, f"search {name}", "ours", "none", bound, False)
     for size, title, bound in ("small", "2,000 rows", 1.5), ("large", "a million rows", 10):
         case = f"an American chain / with `--exercise european`, {title}, as whole processes"
         yield _raced(case, f"{size} american command", "auto", "european", bound, False)
 
 
 def everything() -> Iterator[Target]:
-    for group in calls, speed, american, american_errors, gradients, scale:
+    americans, later = (
+        (american, american_verbs, american_errors),
+        (surfaces, histories, history_memory),
+    )
+    for group in calls, speed, start, *americans, gradients, scale, *later:
         yield from group()

@@ -18,7 +18,7 @@ SCHEDULES = {"market": None, "wide": None, "dividends": books.QUARTERLY}
 def quoted(name):
     """2,000 quotes, priced by QuantLib's finest engine or, with dividends, by a fine grid."""
     dividends = SCHEDULES[name]
-    book = (books.wide if name == "wide" else books.market)(2500)
+    book = {"market": books.market, "wide": books.wide, "dividends": books.paying}[name](2500)
     book, _ = books.informative(lambda book: american.price(*book, dividends=dividends), book)
     book = book.rows(slice(2000))
     if dividends:
@@ -99,3 +99,14 @@ def test_verbs(timed, name, verb, rows):
         assert np.all(found.vega > 0)
     else:
         np.testing.assert_allclose(found, wanted[chosen], rtol=5e-4, atol=2e-3)
+
+
+@pytest.mark.parametrize("name", ["market", "dividends"])
+def test_verbs_beside_each_other(race, name):
+    book, quotes = quoted(name)
+    verbs = {
+        verb: partial(getattr(american, verb), *book, dividends=SCHEDULES[name], threads=1)
+        for verb in ("price", "greeks")
+    }
+    found = race(f"american verbs {name}", {"ours": ours(name), **verbs}, 2000)
+    np.testing.assert_allclose(found["price"], quotes, rtol=5e-4, atol=2e-3)

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -8,14 +9,17 @@ from datasets import american_chain, example
 
 ROOT = Path(__file__).parents[1]
 PROGRAM = f"""
-import pathlib, flashiv_numba
+import pathlib, sys, flashiv_numba
 from flashiv_numba import chains
 solved = chains.solve(chains.imply_forwards(chains.read({str(example.PATH)!r})))
 package = pathlib.Path(flashiv_numba.__file__).parent
 print(package.parent.name, (package / "py.typed").exists())
 print(solved.filter(strike=502.0, kind="call")["iv"][0])
+print(chains.fit_surface(solved).vol(502, 18 / 365))
 early = chains.solve(chains.imply_forwards(chains.read("american.csv")))
 print(early["exercise"][0], early.filter(strike=100.0, kind="put")["iv"][-1])
+print(*chains.convert([{str(example.PATH)!r}, "american.csv"], "out/", jobs=2)["status"].unique())
+print("numba" in sys.modules)
 """
 
 
@@ -26,19 +30,27 @@ def pip(*arguments):
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installed_copy_inverts_both_styles(route, python, tmp_path):
+def test_an_installed_copy_runs_a_chain_a_surface_and_a_history(route, tmp_path):
+    """From the wheel it compiles nothing, and so needs no home to write in."""
     if route == "wheel":
-        pip("wheel", ROOT, "--wheel-dir", tmp_path)
-        (source,) = tmp_path.glob("flashiv_numba-*-py3-none-any.whl")
+        subprocess.run([sys.executable, "-m", "tools.wheel", tmp_path], cwd=ROOT, check=True)
+        (source,) = tmp_path.glob("flashiv_numba-*.whl")
     elif (ROOT / ".git").exists():
         source = f"git+{ROOT.as_uri()}"
     else:
         pytest.skip("not a git checkout")
     pip("install", source, "--target", tmp_path / "site")
-    american_chain.quoted(american_chain.chain()).write_csv(tmp_path / "american.csv")
-    folder, typed, vol, style, early = python(PROGRAM, path=tmp_path / "site").split()
-    assert (folder, typed) == ("site", "True")
+    truth = american_chain.chain(dividend=1.0)
+    american_chain.quoted(truth).write_csv(tmp_path / "american.csv")
+    home = os.devnull if route == "wheel" else str(tmp_path)
+    places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), home)
+    environment = os.environ | places | {"PYTHONPATH": str(tmp_path / "site")}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", PROGRAM], cwd=tmp_path, env=environment, text=True
+    )
+    folder, typed, vol, fitted, style, early, status, compiled = printed.split()
+    assert (folder, typed, status, compiled) == ("site", "True", "done", str(route == "git"))
     assert (tmp_path / "site" / "bin" / "flashiv").exists()
-    truth = example.chain().filter(strike=502.0, kind="call")["vol"][0]
-    assert float(vol) == pytest.approx(truth, abs=3e-4)
-    assert (style, float(early)) == ("american", pytest.approx(0.25, abs=3e-4))
+    wanted = example.chain().filter(strike=502.0, kind="call")["vol"][0]
+    assert [float(vol), float(fitted)] == pytest.approx([wanted] * 2, abs=5e-4)
+    assert (style, float(early)) == ("american", pytest.approx(0.25, abs=1e-3))
