@@ -22,16 +22,19 @@ def smiles(rows):
 
 
 def splines(rows):
-    """`fast-vollib`'s, with its defaults. It has no constraints."""
+    """`fast-vollib`'s, which have no constraints. Its default of knots fits far fewer quotes."""
     peer = pytest.importorskip("fast_vollib.surface")
-    fitter = pytest.importorskip("fast_vollib.surface.fitting").SplineSmileCalibrator()
+    fitter = pytest.importorskip("fast_vollib.surface.fitting").SplineSmileCalibrator
     terms = [{"k": np.log(part[2] / part[1]), "T": part[3], "iv": part[0]} for part in smiles(rows)]
 
     def vols(fits):
         points = (peer.SurfacePoints(k=one["k"], T=one["T"]) for one in terms)
         return np.concatenate([one.evaluate(at).iv for one, at in zip(fits, points, strict=True)])
 
-    return lambda: [fitter.fit(peer.SurfaceObservations(**one)) for one in terms], vols
+    return lambda: [
+        fitter(n_interior_knots=min(len(one["k"]) // 4, 20)).fit(peer.SurfaceObservations(**one))
+        for one in terms
+    ], vols
 
 
 def svi(rows):

@@ -44,6 +44,7 @@ class Run:
         self.known: dict[int, dict[str, Any]] = {}  # each source's stamp, reading, rows and keys
         self.files: dict[int, dict[int, list[str]]] = {}  # by source, and by key
         self.failed: dict[int, str] = {}
+        self._layouts: dict[int, Any] = {}  # of the sources that no reading has fitted
         self.skipped: list[tuple[list[int], str]] = []
         self.counts, self.kept, self.written = Counter[str](), 0, 0
         self._notes: dict[str, list[Any]] = {}
@@ -86,7 +87,9 @@ class Run:
         if problem := next((share.problem for share in shares if share.problem), None):
             self.failed[number] = problem
             self.known.pop(number, None)
-        elif all(share.reading is not None for share in shares):
+        elif layout := next((share.layout for share in shares if share.layout), None):
+            self._layouts[number] = layout
+        else:
             files: dict[int, list[str]] = self.files.setdefault(number, {})
             for share in shares:
                 self.hear(share.notes)
@@ -108,7 +111,11 @@ class Run:
         while left := [n for n in numbers if n not in self.failed and n not in self.files]:
             before = len(self.decisions), len(self.failed)
             if is_tried or not self.decisions:
-                self.decide(left)
+                alike: dict[Any, list[int]] = {}
+                for n in left:
+                    alike.setdefault(self._layouts.get(n), []).append(n)
+                for own in alike.values():
+                    self.decide(own)
                 if before == (len(self.decisions), len(self.failed)):
                     self.failed[left[0]] = "its columns change part way"
                 if len(self.decisions) == before[0]:

@@ -13,6 +13,7 @@ import polars as pl
 from .._market.venues import families
 from .._messages import Notes, held
 from .._reading.dividends import stocks_in
+from .._reading.layout import pattern_of
 from .._reading.quotes import Reader, Reading
 from .readings import UNREADABLE, Decision, cause
 from .scratch import KEY, scatter
@@ -25,7 +26,7 @@ _MONDAY = dt.date(1969, 12, 29)
 
 
 class Share(NamedTuple):
-    """What became of one. With no `reading` and no `problem`, its layout is not yet known."""
+    """What became of one. With no `reading` and no `problem`, its `layout` is a new one."""
 
     reading: str | None = None
     files: dict[int, list[str]] = {}  # noqa: RUF012
@@ -33,6 +34,7 @@ class Share(NamedTuple):
     notes: Notes = []  # noqa: RUF012
     stocks: tuple[str, ...] = ()
     problem: str | None = None
+    layout: Any = None
 
 
 def source_of(order: Any) -> Any:
@@ -87,7 +89,7 @@ def split(
                 if not (
                     chosen := chosen or next((one for one in decisions if one.fits(reader)), None)
                 ):
-                    return Share()
+                    return Share(layout=pattern_of(reader.layout(decisions[0].options))[:2])
                 reading = reader.read(chosen.options)
         except UNREADABLE as error:
             later = f" (lines count from part {share + 1} of {source.shares})" * bool(share)

@@ -8,7 +8,7 @@ import polars as pl
 from .._columns import DIVIDENDS, FLAGS, NO_FORWARD, STYLES, flags_of
 from .._groups import Groups, grouped, numbered
 from .._messages import ChainError, note
-from . import european, parity, stocks, style
+from . import european, parity, refining, settling, stocks, style
 from .venues import families
 
 Array = Any
@@ -50,10 +50,10 @@ def _european(quotes: pl.DataFrame, fitted: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _american(found: stocks.Stocks, flags: set[str], memory: stocks.Memory) -> pl.DataFrame:
+def _american(found: stocks.Stocks, flags: set[str], memory: refining.Memory) -> pl.DataFrame:
     """The columns that the American fit replaces, for its expiries."""
     table = found.table
-    settled = stocks.settled(*stocks.refine(found, flags, memory), flags)
+    settled = settling.settled(*refining.refine(found, flags, memory), flags)
     paired = pl.Series(
         np.isfinite(found.pairs.strike).any(1) & np.isnan(found.given.dividend_yield)
     )
@@ -107,7 +107,7 @@ def _prepared(quotes: pl.DataFrame) -> pl.DataFrame:
 
 
 def _settle(
-    quotes: pl.DataFrame, groups: Groups, memory: stocks.Memory
+    quotes: pl.DataFrame, groups: Groups, memory: refining.Memory
 ) -> tuple[pl.DataFrame, int]:
     """The quotes with their market, and how many expiries had a parity that made no sense."""
     flags, group = flags_of(quotes), groups.number
