@@ -175,6 +175,8 @@ def draw_all(folder: Path) -> None:
         error_map: 4,
         american: 4.5,
     }
+    if not (FOLDER / "error_map.npz").exists():  # it is from `make accuracy`
+        del heights[error_map]
     for draw, height in heights.items():
         figure = Figure((10, height), layout="constrained")
         draw(figure)

@@ -38,6 +38,15 @@ def errors(found, name):
     return {"rms": np.sqrt(np.nanmean(error**2)), "worst": np.nanmax(error)}
 
 
+def assert_close(found, wanted, name, priced):
+    """To 0.05 vol points. `priced` has the rows, if these are prices."""
+    book = quoted(name)[0]
+    vega = (
+        1 if priced is None else american.greeks(*book.rows(priced), dividends=SCHEDULES[name]).vega
+    )
+    assert np.all(np.abs(found - wanted) < 5e-4 * vega + 1e-4)
+
+
 def test_against_the_fast_scheme(race):
     peer = american_peers.by_secant(
         american_peers.engines()["fixed point, fast"], *quoted("market")
@@ -98,7 +107,7 @@ def test_verbs(timed, name, verb, rows):
     if verb == "greeks":
         assert np.all(found.vega > 0)
     else:
-        np.testing.assert_allclose(found, wanted[chosen], rtol=5e-4, atol=2e-3)
+        assert_close(found, wanted[chosen], name, chosen if verb == "price" else None)
 
 
 @pytest.mark.parametrize("name", ["market", "dividends"])
@@ -109,4 +118,4 @@ def test_verbs_beside_each_other(race, name):
         for verb in ("price", "greeks")
     }
     found = race(f"american verbs {name}", {"ours": ours(name), **verbs}, 2000)
-    np.testing.assert_allclose(found["price"], quotes, rtol=5e-4, atol=2e-3)
+    assert_close(found["price"], quotes, name, slice(None))

@@ -18,7 +18,6 @@ _NEEDED = (
     "openpyxl",
     "matplotlib",
     "rich",
-    "loky",
 )
 if _absent := [name for name in _NEEDED if _find_spec(name) is None]:
     raise ModuleNotFoundError(

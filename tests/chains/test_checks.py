@@ -99,9 +99,12 @@ SPOILS = st.one_of(
 )
 
 
-@settings(max_examples=150)
-@given(SPOILS, st.booleans(), st.booleans())
-def test_a_spoilt_chain_gives_the_right_vols_or_a_message(spoil, with_spot, shuffled):
+@pytest.mark.parametrize("examples", [30, pytest.param(150, marks=pytest.mark.heavy)])
+def test_a_spoilt_chain_gives_the_right_vols_or_a_message(examples):
+    settings(max_examples=examples)(given(SPOILS, st.booleans(), st.booleans())(check_spoilt))()
+
+
+def check_spoilt(spoil, with_spot, shuffled):
     order = (
         np.random.default_rng(0).permutation(TRUTH.height) if shuffled else np.arange(TRUTH.height)
     )

@@ -113,7 +113,7 @@ def test_output_is_atomic_and_never_the_input(flashiv, tmp_path, monkeypatch):
     ("arguments", "message"),
     [
         (["absent.csv"], "absent.csv: No such file"),
-        (["."], "Is a directory"),
+        (["absent/*.csv"], "there are no input files"),
         ([CHAIN, "--rate", "4.5"], "--rate must be a decimal"),
         ([CHAIN, "--price", "last"], "Use --price mid"),
         ([CHAIN, "--date", "soon"], "cannot read the quote date 'soon'"),

@@ -1,12 +1,13 @@
 """The way in to a history, for Python and for the commands."""
 
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from .._messages import ChainError, held, release, warn
+from .._messages import ChainError, held, note, release, warn
 from .._output import check_format, is_folder
 from .._read import Market
 from .._reading.options import Options
@@ -48,6 +49,7 @@ def run(
     if jobs is not None and jobs < 1:
         raise ChainError(f"--jobs must be 1 or more, not {jobs}")
     to_folder, path = is_folder(target), Path(target).resolve()
+    path = Path(target) if Path(target).exists() and not (to_folder or path.is_file()) else path
     found = expand(sources, [path, *inputs])
     if not to_folder:
         check_format(path)
@@ -55,7 +57,10 @@ def run(
         raise ChainError(f"cannot write {target}: its folder does not exist")
     with scratch.writing(path.parent):
         path.mkdir(parents=True, exist_ok=True) if to_folder else None
-    if jobs is None and sum(source.size for source in found) > _SMALL:
+    if find_spec("loky") is None and client is None:
+        note("there is only one worker, since loky is not installed: the extra `chains` has it")
+        jobs = 0
+    elif jobs is None and sum(source.size for source in found) > _SMALL:
         import loky
 
         jobs = loky.cpu_count()

@@ -3,6 +3,7 @@
 import contextlib
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -28,6 +29,8 @@ def folder_beside(target: Path) -> Iterator[Path]:
     """On the target's disk, which all the workers share. What a killed run left is removed."""
     inside = target.is_dir() and (target.is_mount() or not _can_hold(target.parent))
     root = target / _NAME if inside else target.with_name(f".{target.name}{_NAME}")
+    if target.exists() and not (target.is_file() or target.is_dir()):  # a device or a pipe
+        root = Path(tempfile.mkdtemp())
     shutil.rmtree(root, ignore_errors=True)
     try:
         yield fresh(root)
@@ -55,7 +58,10 @@ def scatter(table: pl.DataFrame, scratch: Path) -> dict[int, list[str]]:
     """Write the rows of each KEY apart, and give their files."""
     folder = fresh(scratch)
     with writing(scratch):
-        target = pl.PartitionBy(folder, key=KEY, include_key=False)
+        if hasattr(pl, "PartitionBy"):
+            target = pl.PartitionBy(folder, key=KEY, include_key=False)
+        else:  # its name in older Polars
+            target = vars(pl)["PartitionByKey"](folder, by=KEY, include_key=False)
         table.lazy().sink_ipc(target, compression="lz4", mkdir=True)
     return {
         int(part.name.partition("=")[2]): sorted(map(str, part.iterdir()))
