@@ -64,7 +64,8 @@ def part(typer: Any, array: Any, start: Any, count: Any) -> Any:
         whole = context.make_array(array)(context, builder, values[0])
         if context.enable_boundscheck:
             last = builder.sub(builder.add(values[1], values[2]), cgutils.intp_t(1))
-            cgutils.do_boundscheck(context, builder, last, whole.nitems)
+            with builder.if_then(cgutils.is_not_null(builder, values[2])):  # an empty part is fine
+                cgutils.do_boundscheck(context, builder, last, whole.nitems)
         return as_array(context, builder, array, builder.gep(whole.data, [values[1]]), values[2])
 
     return (array(array, types.int64, types.int64), emit) if array.layout == "C" else None
