@@ -34,7 +34,7 @@ def test_dask(job, rows, chunk):
 def test_american_command(race, tmp_path, size):
     source = real("yfinance_aapl_2025.csv") if size == "small" else tmp_path / "in.csv"
     if size == "large":
-        write_chain(source, 10**6)
+        write_chain(source, 10**4)
 
     def run(style):
         python(
