@@ -20,7 +20,7 @@ def test_no_hard_quote_is_over_a_twentieth_of_a_point_off(size):
     book, paid = book.rows(rows), (times[rows], amounts[rows])
     quotes = american.price(*book, dividends=paid, precision="high")
     vol, status = american.implied_vol(quotes, *book.terms, dividends=paid, return_status=True)
-    # Where dividends can exhaust the stock, the price is not monotone, and another vol gives it too.
+    # Where dividends can exhaust the stock, the price is not monotone, and has another vol too.
     far = np.flatnonzero((status == Status.OK) & (np.abs(vol - book.vol) > 0.1))
     own = paid[0][far], paid[1][far]
     again = american.price(vol[far], *book.rows(far).terms, dividends=own, precision="high")
