@@ -94,12 +94,14 @@ def is_clean():
 for _ in range(120):
     work(), is_clean()
 heard = 0
+def repeat(work, end):  # Python 3.13.0 lets an interrupt out of a `try` that ends in a loop
+    while time.perf_counter() < end:
+        work()
 for n in range(150):
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.001 + n * 7e-6)
         end = time.perf_counter() + 1
-        while time.perf_counter() < end:
-            work()
+        repeat(work, end)
     except KeyboardInterrupt:
         heard += is_clean()
 print(heard)
