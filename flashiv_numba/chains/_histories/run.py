@@ -154,7 +154,7 @@ class Run:
 
     def _count(self, outcome: Outcome) -> None:
         self.counts.update(outcome.counts)
-        self.hear([(level, text) for level, text in outcome.notes])
+        self.hear([(level, text) for level, text in outcome.notes])  # JSON gives them as lists
         self.skipped += outcome.skipped
 
     def to_file(self, target: Path) -> None:
@@ -189,9 +189,8 @@ class Run:
                 ):
                     self.known[numbers[path]] = facts
         # New files may have changed the reading of a layout, so each is decided again.
-        everything = list(range(len(self.sources)))
         for name in dict.fromkeys(facts["reading"] for _, facts in sorted(self.known.items())):
-            own = [n for n in everything if self.known.get(n, {}).get("reading") == name]
+            own = [n for n in sorted(self.known) if self.known[n]["reading"] == name]
             self.decide(own)
             if name not in [decision.name for decision in self.decisions]:
                 self.known = {n: facts for n, facts in self.known.items() if n not in own}

@@ -82,16 +82,16 @@ def _skip(quotes: pl.DataFrame, why: str) -> tuple[list[int], str]:
     return source_of(quotes[ORDER]).unique().to_list(), f"{title} ({quotes.height:,} rows): {why}"
 
 
-def _lawless(found: Examination, given: Options) -> dict[str, Any]:
-    """For each binding law, the rows of the markets that break it in most expiries."""
-    broken, market = {}, _markets(found.groups.expiries)
+def _lawless(found: Examination, given: Options) -> tuple[str, Any] | None:
+    """The first binding law that some markets break in most expiries, and their rows."""
+    market = _markets(found.groups.expiries)
     sizes = np.bincount(market, np.bincount(found.groups.number))
     for name, verdict in found.verdicts.items():
         if verdict.broken.any() and is_binding(name, given):
             fails = np.bincount(market, verdict.broken) > np.bincount(market, verdict.judged) / 2
             if (fails := fails & (sizes >= _FEW)).any():
-                broken[name] = fails[market][found.groups.number]
-    return broken
+                return name, fails[market][found.groups.number]
+    return None
 
 
 def _solved(
@@ -99,7 +99,7 @@ def _solved(
 ) -> Iterator[pl.DataFrame]:
     found = examine(quotes, quotes[OWN_VOLS])
     if lawless := _lawless(found, job.given):
-        name, rows = next(iter(lawless.items()))
+        name, rows = lawless
         for _, part in (bad := quotes.filter(rows)).group_by(
             pl.Series(_markets(bad)), maintain_order=True
         ):

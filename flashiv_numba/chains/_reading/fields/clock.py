@@ -24,6 +24,19 @@ def _constant(value: Any) -> pl.Series:
     return pl.Series([str(value)])
 
 
+def _from_above(
+    table: pl.DataFrame, facts: dict[str, str], name: str, each: str, one: str
+) -> pl.Series | None:
+    """From the line above each block, or else from a title. `each` and `one` name it in a note."""
+    if f"section_{name}" in table.columns:
+        note(f"each {each} is from the line above its block of rows")
+        return table[f"section_{name}"].fill_null(pl.lit(facts.get(name), pl.String))
+    if name in facts:
+        note(f"the {one} is {shown(facts[name])}, from a title line (--{name} changes that)")
+        return _constant(facts[name])
+    return None
+
+
 def _quote_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) -> pl.Series | None:
     if options.date is not None:
         return _constant(options.date)
@@ -45,12 +58,8 @@ def _quote_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) -
         ):
             return (date + " " + tidy(table["time"])).fill_null(date)
         return date
-    if "section_date" in table.columns:
-        note("each quote date is from the line above its block of rows")
-        return table["section_date"].fill_null(pl.lit(facts.get("date"), pl.String))
-    if "date" in facts:
-        note(f"the quote time is {shown(facts['date'])}, from a title line (--date changes that)")
-        return _constant(facts["date"])
+    if (above := _from_above(table, facts, "date", "quote date", "quote time")) is not None:
+        return above
     if "footer_date" in table.columns:
         note(
             f"the quote time is {shown(table['footer_date'][0])}, from the footer (--date changes "
@@ -72,13 +81,7 @@ def _expiry_cells(table: pl.DataFrame, facts: dict[str, str], options: Options) 
                 cells = cells.fill_null(table["symbol_expiry"].cast(pl.String))
             if not (yearless and "section_expiry" in table.columns):
                 return cells
-    if "section_expiry" in table.columns:
-        note("each expiry is from the line above its block of rows")
-        return table["section_expiry"].fill_null(pl.lit(facts.get("expiry"), pl.String))
-    if "expiry" in facts:
-        note(f"the expiry is {shown(facts['expiry'])}, from a title line (--expiry changes that)")
-        return _constant(facts["expiry"])
-    return None
+    return _from_above(table, facts, "expiry", "expiry", "expiry")
 
 
 def _is_term(cells: pl.Series) -> bool:
