@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 ROOT = Path(__file__).parents[1]
 METHODS = ("auto", "flashiv", "flashiv+", "strontium", "thiophene", "thiophene+", "jaeckel")
@@ -19,6 +20,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of each local module that is imported, so its examples would
+# depend on which tests a worker ran before. No public setting turns that off.
+providers.is_local_module_file = lambda path: False
 
 
 @pytest.fixture(params=METHODS)
