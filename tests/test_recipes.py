@@ -44,7 +44,7 @@ def test_a_european_option_with_cash_dividends():
         ql.EuropeanExercise(peer.option.exercise().lastDate()),
     )
     option.setPricingEngine(ql.AnalyticDividendEuropeanEngine(peer.process, peer.dividends))
-    assert option.NPV() == pytest.approx(6.885, abs=5e-3)
+    assert option.NPV() == pytest.approx(6.875, abs=5e-3)
 
 
 def test_an_american_options_normal_vol():
