@@ -52,7 +52,7 @@ _LATE = (
 )
 _PER_DIVIDEND = 0.03  # each drop interpolates, and leaves an error that extrapolation cannot see
 # Gamma times the cell squared, over the time value, is 2/n² at n cells from the exercise boundary.
-_WITHIN_FIVE_CELLS, _WITHIN_THREE_CELLS = 0.08, 0.2
+_WITHIN_EIGHT_CELLS, _WITHIN_THREE_CELLS = 0.03, 0.2
 
 
 @subroutine
@@ -69,7 +69,7 @@ def _judge(method: int, group: Any, high: bool, wanted: int, signs: Any) -> None
     per_value = 1.0 / greater(time_value, 1e-10 * group[VALUE] / spot)
     near = ripple * per_value
     if wanted:
-        near = select(group[FLOOR] > 0.0, near / _WITHIN_FIVE_CELLS, near)
+        near = select(group[FLOOR] > 0.0, near / _WITHIN_EIGHT_CELLS, near)
     group[DOUBT], group[UNRESOLVED] = doubt * spot, greater(near, cell / _LARGEST_CELL)
     by_log_vol = greater(
         time_value * fma(distance, distance, 1.0), INFORMATIVE

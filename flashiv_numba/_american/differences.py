@@ -33,17 +33,28 @@ _MOVED = STRIKE, EXPIRY, RATE, YIELD, VOL, VOL, VOL  # for each result from BY_S
 # longer ones, but for the expiry, which must not pass an ex-date.
 _SMOOTH_STEP = 3e-4
 _GRID_STEPS = 1.5e-2, 1e-4, 1.5e-2, 1.5e-2, 1.5e-2, 0.0, 8e-2
+# A row on a finer grid lies by the boundary, where the kinks are larger and volga changes fast. One
+# step in the volatility, between those two, then serves for vega and for volga.
+_FINE_STEP = 4e-2
+
+
+@kernel
+def _volga_is_apart(method: float) -> bool:
+    return SKETCH <= method <= GRID
 
 
 @kernel
 def _step(sheet: Any, row: int, result: int) -> float:
     """0 for a row that is left out."""
     name, method = _MOVED[result - BY_STRIKE], sheet[at(METHOD, row)]
-    if method <= QUICK or sheet[at(HELD, row)] == 0.0 or (result == VOLGA and method < SKETCH):
+    if (
+        method <= QUICK
+        or sheet[at(HELD, row)] == 0.0
+        or (result == VOLGA and not _volga_is_apart(method))
+    ):
         return 0.0
     share = _GRID_STEPS[result - BY_STRIKE] if method >= SKETCH else _SMOOTH_STEP
-    if result == VOLGA and method > GRID:  # it may lie by the boundary, where volga changes fast
-        share *= select(method > GRID + 2, 0.25, 0.5)
+    share = select((name == VOL) & (method > GRID), _FINE_STEP, share)
     here, s = sheet[at(name, row)], lesser(greater(total_vol_of(sheet, row), 1e-6), 1.0)
     if name != RATE and name != YIELD:
         return here * share * select(name == STRIKE, s, 1.0)
@@ -72,7 +83,7 @@ def differentiate(sheet: Any, rows: int, settings: int, result: int, on_grids: b
     """Fill one result from three points, which lie to one side where the other is out of bounds.
 
     That is the side of exercise, where the second derivatives jump. BY_VOL brings VANNA with it,
-    and off the grid VOLGA too.
+    and on most methods VOLGA too.
     """
     name, copy = _MOVED[result - BY_STRIKE], stack_reals(SIZE)
     steps, moves = stack_reals(rows), stack_reals(rows)
@@ -100,13 +111,16 @@ def differentiate(sheet: Any, rows: int, settings: int, result: int, on_grids: b
                 up_lost = places[2 * row] < 0.0
                 places[2 * row] = step
                 one_sided = move < 0.0 and lost != up_lost
-                moves[row] = (2.0 * step if lost else -2.0 * step) if one_sided else 0.0
+                other = select(name == VOL, 0.5, 2.0) * step
+                moves[row] = (other if lost else -other) if one_sided else 0.0
     for row in range(rows):
         if steps[row] != 0.0:
             a, b = places[2 * row], places[2 * row + 1]
             first, second = values[2 * row] / a, values[2 * row + 1] / b
             half_bend = (first - second) / (a - b)
-            if result == VOLGA or (result == BY_VOL and sheet[at(METHOD, row)] < SKETCH):
+            if result == VOLGA or (
+                result == BY_VOL and not _volga_is_apart(sheet[at(METHOD, row)])
+            ):
                 sheet[at(VOLGA, row)] = 2.0 * half_bend
             if result != VOLGA:
                 sheet[at(result, row)] = first - a * half_bend

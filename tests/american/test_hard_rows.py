@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from datasets import american as books
@@ -66,7 +66,8 @@ MARKETS = {  # the kind, the rate, the yield, and a dividend
 
 
 @pytest.mark.parametrize("market", MARKETS)
-@settings(max_examples=8)
+@settings(max_examples=7)
+@example(vol=0.125, expiry=1.0, away=0.0)
 @given(vol=st.floats(0.08, 0.5), expiry=st.floats(0.2, 1.5), away=st.floats(-0.3, 0.5))
 def test_greeks_are_differences_of_prices_beside_the_boundary(market, vol, expiry, away):
     """`away` is in deviations. Each error is a share of that greek, or of its size at the money."""
@@ -87,13 +88,14 @@ def test_greeks_are_differences_of_prices_beside_the_boundary(market, vol, expir
     away = np.copysign(max(abs(away), 0.04), away)  # so that no difference crosses it
     spot = np.sqrt(near * far) * np.exp(-kind * away * s)
     # A grid's price ripples, so each derivative is that of a quartic through many prices. They lead
-    # away from the boundary.
+    # away from the boundary, and less far where a strong carry makes the layer beside it thin.
     steps = np.linspace(0, 1 if away > 0 else -0.02, 25)
-    ds, dv, dr, dt = -kind * 0.6 * s * spot, 0.25 * vol, kind * 0.004, -0.3 * expiry
+    reach = min(0.6, 0.5 * vol**2 / abs(rate - dividend_yield) / s)
+    ds, dv, dr, dt = -kind * reach * s * spot, 0.4 * reach * vol, kind * 0.004, -0.3 * expiry
 
     def slopes(prices, step, order=1):
-        places, degree = (steps, 4) if len(prices) == len(steps) else (steps[::3], 3)
-        return order * np.polynomial.polynomial.polyfit(places, prices, degree)[order] / step**order
+        places = steps if len(prices) == len(steps) else steps[::3]
+        return order * np.polynomial.polynomial.polyfit(places, prices, 4)[order] / step**order
 
     by_spot, by_vol = price(spot + ds * steps), price(spot, dv * steps)
     deltas = slopes(price(spot + ds * steps[::3, None], dv * steps[::3]), ds)
