@@ -194,7 +194,7 @@ def scale() -> Iterator[Target]:
         yield _raced(case, f"search {name}", "ours", "none", bound, False)
     for size, title, bound in (
         ("small", "2,000 rows", 1.5),
-        ("large", "10 stocks that yield 1.3 %", 10),
+        ("large", "a million rows of 1,000 stocks that yield 1.3 %", 10),
     ):
         case = f"an American chain / with `--exercise european`, {title}, as whole processes"
         yield _raced(case, f"{size} american command", "auto", "european", bound, False)

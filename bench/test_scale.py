@@ -34,7 +34,7 @@ def test_dask(job, rows, chunk):
 def test_american_command(race, tmp_path, size):
     source = real("yfinance_aapl_2025.csv") if size == "small" else tmp_path / "in.csv"
     if size == "large":
-        write_chain(source, 10**4)
+        write_chain(source, 10**6)
 
     def run(style):
         python(
@@ -43,5 +43,5 @@ def test_american_command(race, tmp_path, size):
         return pl.read_csv(tmp_path / "out.csv", n_rows=2000)["exercise"].mode()[0]
 
     rivals = {style: partial(run, style) for style in ("auto", "european")}
-    found = race(f"{size} american command", rivals, 1, 6)
+    found = race(f"{size} american command", rivals, 1, 6 if size == "small" else 2)
     assert found == {"auto": "american", "european": "european"}

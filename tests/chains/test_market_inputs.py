@@ -39,8 +39,9 @@ def inferred(seed, paying):
     return worst_points(chains.solve(quotes), truth), chains.dividends(quotes)
 
 
-@pytest.mark.parametrize("seed", [3, 6, 7, 26])
+@pytest.mark.parametrize("seed", [3, 6, 7, 26, 44, 80, 131])
 def test_dividends_are_inferred(seed):
+    """The last three: an interim and a final, one before the first expiry, and a lone small one."""
     error, paid = inferred(seed, True)
     assert error < 0.3
     assert set(paid["source"]) == {"implied"}
@@ -57,8 +58,8 @@ def test_none_are_invented(seed):
 def test_many_drawn_markets():
     """The limits that docs/chains.md states."""
     errors = np.array([inferred(seed, True)[0] for seed in range(70)])
-    assert (errors > 0.3).sum() <= 3
-    assert errors.max() < 0.6
+    assert (errors > 0.3).sum() <= 1
+    assert errors.max() < 0.5
     assert all(inferred(seed, False)[1].is_empty() for seed in range(35))
 
 

@@ -50,10 +50,13 @@ def _european(quotes: pl.DataFrame, fitted: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _american(found: stocks.Stocks, flags: set[str], memory: refining.Memory) -> pl.DataFrame:
+def _american(
+    found: stocks.Stocks, flags: set[str], memory: refining.Memory | None
+) -> pl.DataFrame:
     """The columns that the American fit replaces, for its expiries."""
     table = found.table
-    settled = settling.settled(*refining.refine(found, flags, memory), flags)
+    refined = refining.refine(found, flags, {} if memory is None else memory)
+    settled = settling.settled(*refined, flags, memory is not None)
     paired = pl.Series(
         np.isfinite(found.pairs.strike).any(1) & np.isnan(found.given.dividend_yield)
     )
@@ -107,7 +110,7 @@ def _prepared(quotes: pl.DataFrame) -> pl.DataFrame:
 
 
 def _settle(
-    quotes: pl.DataFrame, groups: Groups, memory: refining.Memory
+    quotes: pl.DataFrame, groups: Groups, memory: refining.Memory | None
 ) -> tuple[pl.DataFrame, int]:
     """The quotes with their market, and how many expiries had a parity that made no sense."""
     flags, group = flags_of(quotes), groups.number
@@ -163,7 +166,7 @@ def imply(quotes: pl.DataFrame, groups: Groups | None = None, memory: Any = None
             f"calls and puts were paired within the same {groups.widened}, since their times differ"
         )
     with np.errstate(all="ignore"):
-        result, senseless = _settle(quotes, groups, {} if memory is None else memory)
+        result, senseless = _settle(quotes, groups, memory)
     source = pl.col("forward_source")
     plain = result.select((source == CARRIED) & (_YEARS > 0) & quotes["dividend_yield"].is_null())
     _account_for(

@@ -9,7 +9,7 @@ from .plans import (
     BORROW,
     LEVEL,
     SPOT,
-    SQUEEZE,
+    TERMS,
     Judge,
     Plan,
 )
@@ -18,6 +18,11 @@ from .scanning import Search
 # By how much cash must beat a borrow: outright, and as a share of the borrow's cost. Quotes of
 # stocks that pay nothing, real or simulated, gain less than this from any schedule.
 _CLEARLY, _SHARE = 9.0, 0.25
+_UNBEATEN = (
+    _CLEARLY + 4
+)  # a borrow's cost: to beat it, cash would have to cost less than its priors
+# The worst error of a yield that stands for quarterly cash, in volatility, for each 1.00 of it.
+COST_OF_A_YIELD = 0.5
 _STALE = 12.0  # and by how much another spot must beat the stated one
 _LEAST_YIELD = 0.004  # under it, a yield stands for cash
 
@@ -25,7 +30,7 @@ _LEAST_YIELD = 0.004  # under it, a yield stands for cash
 class Verdict(NamedTuple):
     plan: Plan  # with dividends only if they fit clearly better
     lead: Plan | None  # the best with dividends, from which the next day starts
-    doubt: float  # how far the volatilities would move under a plan that fits about as well
+    doubt: float  # how far the volatilities would move under a plan that fits about as well, or NaN
     contradicted: float | None = None  # the spot that the quotes point to, against a firm one
 
 
@@ -37,11 +42,27 @@ def _beats(cash: Plan, plain: Plan, judge: Judge) -> bool:
     return paid > _LEAST_YIELD and cash.cost < (1 - share) * plain.cost - _CLEARLY * (1 - share)
 
 
-def _rules_out_cash(judge: Judge, plain: Plan) -> bool:
-    """Whether a borrow fits within the noise, on expiries that would have shown monthly steps."""
-    step = plain.terms[BORROW] * judge.spot / 12
+def _would_show(judge: Judge, plain: Plan, times_a_year: int) -> bool:
+    """Whether a borrow fits within the noise, on expiries that would have shown such steps."""
+    step = plain.terms[BORROW] * judge.spot / times_a_year
     errors = judge.drift[judge.chosen] ** 2 + np.median(judge.noise) ** 2
     return plain.cost < 0.3 * len(plain.vols) + 10 and (step**2 / 12 / errors)[1:].sum() > 60
+
+
+def _verdict(search: Search, plain: Plan, cash: bool, earlier: Plan | None) -> Verdict:
+    """Between this plan with no dividend and those with some."""
+    judge, borrow = search.judge, plain.terms[BORROW]
+    shown = borrow > _LEAST_YIELD or plain.cost > 0.5 * len(plain.vols) + 10
+    if not (cash and shown) or _would_show(judge, plain, 12):
+        return Verdict(plain, None, 0.0)
+    if plain.cost < _UNBEATEN:
+        monthly_at_most = _would_show(judge, plain, 4)
+        return Verdict(plain, None, COST_OF_A_YIELD * borrow / 3 if monthly_at_most else np.nan)
+    plans = search.with_cash(plain, earlier)
+    best = plans[0] if plans and _beats(plans[0], plain, judge) else plain
+    rivals = [one for one in (plain, *plans) if one.cost < 1.1 * best.cost + _CLEARLY]
+    doubt = max(np.quantile([0, *abs(one.vols - best.vols)[judge.central]], 0.95) for one in rivals)
+    return Verdict(best, plans[0] if plans else None, float(doubt))
 
 
 def explain(
@@ -60,27 +81,16 @@ def explain(
     inferred.
     """
     search, none = Search(judge, fraction), np.empty(0)
-    terms = np.zeros(SQUEEZE + 1)
+    terms = np.zeros(TERMS)
     terms[LEVEL] = judge.level - USUAL_RATE
     verdicts = []
     for free in [True] if np.isnan(stated) else [False, True]:
         terms[SPOT] = np.log(judge.spot if free else stated)
         terms[BORROW] = judge.payout + (terms[SPOT] - np.log(judge.spot)) / judge.years.max()
         plain = search.with_borrow(Plan(terms.copy(), none, none, none, (), judge.vols, free))
-        shown = plain.terms[BORROW] > _LEAST_YIELD or plain.cost > 0.5 * len(plain.vols) + 10
-        plans = (
-            search.with_cash(plain, earlier)
-            if cash and shown and not _rules_out_cash(judge, plain)
-            else []
-        )
-        best = plans[0] if plans and _beats(plans[0], plain, judge) else plain
-        rivals = [one for one in (plain, *plans) if one.cost < 1.1 * best.cost + _CLEARLY]
-        doubt = max(
-            np.quantile([0, *abs(one.vols - best.vols)[judge.central]], 0.95) for one in rivals
-        )
-        verdicts.append(Verdict(best, plans[0] if plans else None, float(doubt)))
+        verdicts.append(_verdict(search, plain, cash, earlier))
         # A drop before the first expiry could as well be a stale spot.
-        if not doubted and (is_firm or not (best.days <= search.ends[0]).any()):
+        if not doubted and (is_firm or not (verdicts[-1].plan.days <= search.ends[0]).any()):
             break
     kept, other = verdicts[0], verdicts[-1]
     rivalled = (kept.plan.days <= search.ends[0]).any() and not is_firm

@@ -12,12 +12,13 @@ from .._messages import warn
 from .curves import USUAL_RATE, rate_shapes
 from .dividends import IMPLIED, Dividend, as_text, days_of, schedules
 from .inference import Verdict, explain
-from .plans import BORROW, LEVEL, SPOT, Judge, Plan
+from .plans import BORROW, LEVEL, SPOT, Judge, Plan, scatter_of
 from .stocks import IN_SIGHT, Stocks, refit, yields_of
 
 Array = Any
 # For each family and root: the week of its last market, that market's day, and its best dividends.
 Memory = dict[Any, tuple[Any, float, Plan | None]]
+_MISFIT = 3.5  # an expiry's gaps over its noise: with no cash dividend they stay under 1.5
 
 
 def _worth_a_search(stocks: Stocks, may_infer: Array) -> Array:
@@ -35,8 +36,10 @@ def _worth_a_search(stocks: Stocks, may_infer: Array) -> Array:
     odd = (found.rate < 0.003) | (paid < -np.maximum(IN_SIGHT * years, 0.002))
     odd |= np.isnan(stocks.given.rate) & (found.rate_doubt > 0.01)
     odd |= np.isnan(stocks.given.rate) & (np.bincount(market)[market] <= 2)
+    noise = np.hypot(scatter_of(stocks.pairs), 0.001 * straddle)
+    odd |= median(np.abs(found.gaps))[:, 0] > _MISFIT * noise
     order = np.lexsort((years, market))
-    step = np.diff(paid[order]) > 0.002 + IN_SIGHT * np.diff(years[order])
+    step = np.diff(paid[order]) > 0.001 + IN_SIGHT * np.diff(years[order])
     odd[order[1:]] |= step & (np.diff(market[order]) == 0)
     rough = np.bincount(market, may_infer & np.isfinite(straddle) & odd) > 0
     paired = np.bincount(market, np.isfinite(found.gaps).sum(1) * ~stocks.future) >= 4

@@ -9,11 +9,10 @@ from .._columns import DIVIDENDS
 from .._groups import median
 from .._messages import note, printable, warn
 from .dividends import IMPLIED, schedules
+from .inference import COST_OF_A_YIELD
 from .stocks import IN_SIGHT, Stocks, yields_of
 
 Array = Any
-# The worst error of a yield that stands for quarterly cash, in volatility, for each 1.00 of it.
-_COST_OF_A_YIELD = 0.5
 
 
 def _borrowed(stocks: Stocks) -> tuple[Array, Array, Array]:
@@ -36,10 +35,9 @@ def _borrowed(stocks: Stocks) -> tuple[Array, Array, Array]:
 
 
 def _whose(stocks: Stocks, rows: Array) -> tuple[int, str, str]:
-    """The first of these rows, words for its root, and words for the other markets among them."""
+    """The first of these rows, words for its `name`, and words for the other markets among them."""
     first, others = int(rows.argmax()), len(set(stocks.given.market[rows])) - 1
-    root = stocks.table["root"][first]
-    name = f" of {printable(root)[:12]}" if root and stocks.table["root"].n_unique() > 1 else ""
+    name = f" of {printable(own)[:12]}" if (own := stocks.table["name"][first]) else ""
     return first, name, f", and likewise in {others:,} more market(s)" * (others > 0)
 
 
@@ -77,7 +75,7 @@ def _tell_dividends(stocks: Stocks, doubt: Array, yields: Array, flags: set[str]
         np.isnan(doubt) & texts.is_null().to_numpy() & ~stocks.future & (yields * years > 0.005)
     )
     unseen &= (yields > IN_SIGHT) & ("dividend_yield" not in flags)
-    doubt = np.where(unseen, _COST_OF_A_YIELD * np.minimum(yields, 4 * yields * years), doubt)
+    doubt = np.where(unseen, COST_OF_A_YIELD * np.minimum(yields, 4 * yields * years), doubt)
     if (rows := doubt > 0.0015).any():
         _, name, more = _whose(stocks, rows)
         cause = (
@@ -120,8 +118,11 @@ def _tell_rates(stocks: Stocks, flags: set[str]) -> None:
         )
 
 
-def settled(stocks: Stocks, doubt: Array, flags: set[str]) -> pl.DataFrame:
+def settled(stocks: Stocks, doubt: Array, flags: set[str], in_history: bool) -> pl.DataFrame:
     """A row for each expiry: spot, forward, rate, dividend_yield, and whether it is `borrowed`."""
+    name = pl.coalesce("root", "underlying").cast(pl.String)
+    several = in_history or stocks.table.select(name.n_unique()).item() > 1
+    stocks = stocks._replace(table=stocks.table.with_columns(name=pl.when(several).then(name)))
     forward, rate, borrowed = _borrowed(stocks)
     stocks = stocks._replace(found=stocks.found._replace(forward=forward, rate=rate))
     columns = {"spot": stocks.found.spot, "forward": forward, "rate": rate}
