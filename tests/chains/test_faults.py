@@ -83,6 +83,7 @@ def test_json_may_follow_a_comment():
     [
         (f"XYZ_{DATE}.csv", "", "file's name"),
         ("XYZ.csv", "Downloaded as of 5-Jan-2026\n", "footer"),
+        ("XYZ.csv", "Downloaded as of Jan 5, 2026\n", "footer"),
     ],
 )
 def test_a_date_outside_the_table_is_used_and_named(tmp_path, name, footer, source):

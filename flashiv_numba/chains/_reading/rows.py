@@ -7,22 +7,26 @@ from .._messages import ChainError, note, shown, warn
 from .block import NUMBERS, Block
 from .fields.numbers import decimal_marks
 from .fields.synonyms import PRICES
-from .fields.titles import heading_levels, section_facts
+from .fields.titles import CUT_AT_A_DATE, heading_levels, section_facts
 from .layout import OVERFLOW, Layout
 from .options import Options
 
+_FOOTER_LINES = 8
 _SUMMARY = (
     r"(?i)^\W*(?:(?:(?:sub|grand )?totals?|sum(?:me)?|average|mean|gesamt|totale)\b|[合总小]计)"
 )
 
 
 def _option_rows(body: pl.DataFrame, sides: list[Block]) -> pl.Series:
-    """A row is an option if it has a strike, or a kind and a price, and is no line of totals."""
+    """A row is an option if it has a strike, or a kind and a price, and is no total or footer."""
 
     def has(*fields: str) -> pl.Series:
         return body.with_columns(row=pl.any_horizontal(side.has(*fields) for side in sides))["row"]
 
     struck = has("strike")
+    for back, cells in enumerate(reversed(body.tail(_FOOTER_LINES).rows()), 1):
+        if any(isinstance(cell, str) and CUT_AT_A_DATE.search(cell[:300]) for cell in cells):
+            struck[len(struck) - back] &= has(*PRICES)[-back]
     certain = struck & has("kind", "expiry")
     if certain.all():
         return certain

@@ -29,6 +29,10 @@ _SPOT = re.compile(
 _OF_EXPIRY = re.compile(OF_EXPIRY, re.I)
 _OF_THE_FILE = re.compile(r"generated|exported|printed|created|saved|report", re.I)
 _OF_QUOTES = re.compile(r"\bas o[fn]\b|quote|updated|trad(?:e|ing) da|stand\b|交易日", re.I)
+# A sentence whose date was split at its comma, so that its year may stand under the strikes.
+CUT_AT_A_DATE = re.compile(
+    rf"(?:{_OF_QUOTES.pattern}|{_OF_THE_FILE.pattern}).*\b{_MONTH} \d\d?$", re.I
+)
 _IN_HEADING = {
     "forward": re.compile(r"\b(?:I?Fwd|Forward)[ :=|]+(\d[\d.,]*)", re.I),
     "rate": re.compile(r"(?:\b(?-i:R)|\bRate)[ :=|]+(-?[\d.,]*\d ?%?)", re.I),
