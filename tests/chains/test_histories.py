@@ -196,8 +196,10 @@ def test_a_second_run_does_only_what_has_changed(tmp_path):
 def test_a_file_in_the_way_is_left_alone(tmp_path):
     chains.convert(daily(tmp_path / "in"), tmp_path / "out")
     (path := next((tmp_path / "out").iterdir())).write_text("mine")
+    before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     with pytest.raises(ChainError, match="in the way"):
-        chains.convert(tmp_path / "in", tmp_path / "out")
+        chains.convert(tmp_path / "in", tmp_path / "out", greeks=True)  # which outdates every part
+    assert before == {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     assert path.read_text() == "mine"
 
 
@@ -251,7 +253,7 @@ def test_american_days_give_the_same_from_files_as_from_one_table(tmp_path):
     )
     with held() as notes:
         chains.convert(daily(tmp_path / "in", table), tmp_path / "out.parquet")
-    assert "inferred" in str(notes)
+    assert "cash dividends of XYZ are inferred" in str(notes)
     assert_frame_equal(pl.read_parquet(tmp_path / "out.parquet"), in_memory(table), rel_tol=1e-9)
     daily(tmp_path / "more", first.with_columns(ticker=pl.lit("ABC")))
     with pytest.raises(ChainError, match="for one stock"):

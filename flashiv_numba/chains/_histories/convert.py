@@ -11,7 +11,7 @@ from .._messages import ChainError, held, note, release, warn
 from .._output import check_format, is_folder
 from .._read import Market
 from .._reading.options import Options
-from . import scratch
+from . import data_set, scratch
 from .run import Progress, Run
 from .solving import Job
 from .sources import expand
@@ -66,7 +66,7 @@ def run(
         jobs = loky.cpu_count()
     with scratch.folder_beside(path) as place, Workers(jobs or 0, client) as workers:
         state = Run(found, job, workers, place, progress)
-        state.to_folder(path) if to_folder else state.to_file(path)
+        data_set.update(state, path) if to_folder else state.to_file(path)
     return state
 
 

@@ -11,7 +11,6 @@ from typing import Any
 
 import polars as pl
 
-from .._messages import ChainError
 from .._output import is_parquet, replacing, separator, write_text
 from .._solve import IF_PRESENT
 from . import scratch
@@ -108,8 +107,3 @@ def join_pieces(paths: list[str], place: Path, target: Path) -> None:
             return
     with replacing(target) as stream, draft.open("rb") as whole:
         shutil.copyfileobj(whole, stream, 1 << 22)
-
-
-def check_free(folder: Path, key: int) -> None:
-    if (path := part_path(folder, key)).exists():
-        raise ChainError(f"{path} is in the way, and is not a part that can be replaced: move it")

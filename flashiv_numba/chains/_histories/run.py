@@ -1,17 +1,14 @@
 """One run over a history: which tasks are needed, and what came of them. It sees no rows."""
 
-import hashlib
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from ... import __version__
-from ..._runtime.cache import DIGEST
-from .._messages import URGENT, ChainError, Notes
+from .._messages import Notes
 from .._reading.dividends import check_one_stock
 from . import outputs
 from .readings import Decision, decide_layout
@@ -21,17 +18,6 @@ from .splitting import Share, split
 from .workers import Workers
 
 Progress = Callable[[str, float], Any]  # the step, and the percentage that is done
-
-
-def _recipe(job: Job) -> str:
-    """Of all but the quotes that decides a result: the flags, their files, and this code."""
-    digest = hashlib.sha256(f"{__version__}{DIGEST}{job}".encode())
-    for rates in job.market.curves.points if job.market.curves else ():
-        digest.update(b"".join(values.tobytes() for values in rates))
-    package = Path(__file__).parents[2]
-    for path in sorted([*package.glob("chains/**/*.py"), *package.glob("surface/*.py")]):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
 
 
 class Run:
@@ -63,7 +49,7 @@ class Run:
             for level, text, more in self._notes.values()
         ]
 
-    def _each(
+    def each(
         self, title: str, span: tuple[float, float], function: Any, tasks: list[Any]
     ) -> list[Any]:
         found = {}
@@ -132,7 +118,7 @@ class Run:
             ]
             found: dict[int, list[Share]] = {}
             for (n, _), share in zip(
-                parts, self._each("reading", (2, 45), split, tasks), strict=True
+                parts, self.each("reading", (2, 45), split, tasks), strict=True
             ):
                 found.setdefault(n, []).append(share)
             for n, shares in found.items():
@@ -141,7 +127,7 @@ class Run:
         stocks = dict.fromkeys(name for facts in self.known.values() for name in facts["stocks"])
         check_one_stock(self.job.market.paid, list(stocks))
 
-    def _partitions(self) -> dict[int, list[int]]:
+    def partitions(self) -> dict[int, list[int]]:
         """The sources of each."""
         found: dict[int, list[int]] = {}
         for number in sorted(self.known):
@@ -149,106 +135,28 @@ class Run:
                 found.setdefault(key, []).append(number)
         return dict(sorted(found.items()))
 
-    def _files(self, key: int, numbers: list[int]) -> list[str]:
+    def files_of(self, key: int, numbers: list[int]) -> list[str]:
         return [path for number in numbers for path in self.files[number][key]]
 
-    def _count(self, outcome: Outcome) -> None:
+    def count(self, outcome: Outcome) -> None:
         self.counts.update(outcome.counts)
         self.hear([(level, text) for level, text in outcome.notes])  # JSON gives them as lists
         self.skipped += outcome.skipped
 
     def to_file(self, target: Path) -> None:
         self.read(list(range(len(self.sources))))
-        tasks = [(self._files(*one), self.job, self.scratch) for one in self._partitions().items()]
+        tasks = [(self.files_of(*one), self.job, self.scratch) for one in self.partitions().items()]
         pieces: dict[int, list[str]] = {}
         used: set[str] = set()
-        for outcome, files, columns in self._each("solving", (45, 85), outputs.write_pieces, tasks):
-            self._count(outcome)
+        for outcome, files, columns in self.each("solving", (45, 85), outputs.write_pieces, tasks):
+            self.count(outcome)
             used |= columns
             for piece, paths in files.items():
                 pieces.setdefault(piece, []).extend(paths)
         last = [(pieces[n], used, n == min(pieces), self.scratch, target) for n in sorted(pieces)]
-        if paths := self._each("writing", (85, 95), outputs.order_piece, last):
+        if paths := self.each("writing", (85, 95), outputs.order_piece, last):
             self.workers.one(outputs.join_pieces, paths, self.scratch, target)
             self.written = 1
-
-    def _recall(self, old: dict[Path, outputs.Record], recipe: str, folder: Path) -> None:
-        """Take over what the parts know of the sources that have not changed."""
-        numbers = {source.path: n for n, source in enumerate(self.sources)}
-        for record in old.values():
-            for path, facts in record["sources"].items():
-                if path not in numbers and Path(path).exists():
-                    raise ChainError(
-                        f"{folder} holds the results of {path}, which is not among these inputs: "
-                        "name it too, or write to another folder"
-                    )
-                if (
-                    record["recipe"] == recipe
-                    and path in numbers
-                    and facts["stamp"] == self.sources[numbers[path]].stamp
-                ):
-                    self.known[numbers[path]] = facts
-        # New files may have changed the reading of a layout, so each is decided again.
-        for name in dict.fromkeys(facts["reading"] for _, facts in sorted(self.known.items())):
-            own = [n for n in sorted(self.known) if self.known[n]["reading"] == name]
-            self.decide(own)
-            if name not in [decision.name for decision in self.decisions]:
-                self.known = {n: facts for n, facts in self.known.items() if n not in own}
-
-    def _plan(self, recipe: str) -> Iterator[tuple[list[int], outputs.Record]]:
-        for key, numbers in self._partitions().items():
-            made_of = {self.sources[n].path: self.known[n] for n in numbers}
-            yield numbers, {"recipe": recipe, "key": key, "sources": made_of, "numbers": numbers}
-
-    def to_folder(self, folder: Path) -> None:
-        old, recipe = outputs.records(folder), _recipe(self.job)
-        self._recall(old, recipe, folder)
-        self.read([n for n in range(len(self.sources)) if n not in self.known])
-
-        def done(record: outputs.Record) -> bool:
-            there = old.get(outputs.part_path(folder, record["key"]), {})
-            return all(there.get(name) == record[name] for name in ("recipe", "sources"))
-
-        while True:  # a source that fails now changes the plan
-            plan = list(self._plan(recipe))
-            needed = [(numbers, record) for numbers, record in plan if not done(record)]
-            again = sorted({n for numbers, _ in needed for n in numbers if n not in self.files})
-            if not again:
-                break
-            self.read(again, {record["key"] for _, record in needed})
-        if not plan:
-            return
-        kept = {
-            outputs.part_path(folder, record["key"]): numbers
-            for numbers, record in plan
-            if done(record)
-        }
-        for path, record in old.items():
-            if path in kept:
-                counts, notes, skipped = record["outcome"]
-                now = dict(zip(record["numbers"], kept[path], strict=True))
-                self._count(
-                    Outcome(counts, notes, [([now[n] for n in ns], why) for ns, why in skipped])
-                )
-            else:
-                path.unlink()
-        if stale := len(old) - len(kept):
-            self.hear(
-                [
-                    (
-                        URGENT,
-                        f"{stale:,} old part(s) were removed, since an input, a flag or the "
-                        "version changed",
-                    )
-                ]
-            )
-        for _, record in needed:
-            outputs.check_free(folder, record["key"])
-        tasks = [(self._files(r["key"], ns), self.job, self.scratch, folder, r) for ns, r in needed]
-        for outcome in self._each("solving", (45, 100), outputs.write_part, tasks):
-            self._count(outcome)
-            self.written += bool(outcome.counts)
-        self.kept = len(kept)
 
     def table(self) -> pl.DataFrame:
         """What became of each source."""
