@@ -43,6 +43,11 @@ def _readers(source: Source, given: Options) -> Iterator[Reader]:
             yield Reader.of(piece, given, source.path)
 
 
+def _compact(rows: pl.DataFrame) -> pl.DataFrame:
+    """Filtered text still holds all the text that it came from, until it is written out."""
+    return pl.read_ipc(rows.write_ipc(None).getvalue())
+
+
 def _whole_expiries(source: Source, given: Options) -> Reader | None:
     """A sample from all of a file whose first piece has too few calls beside their puts."""
     parts: list[pl.DataFrame] = []
@@ -59,7 +64,7 @@ def _whole_expiries(source: Source, given: Options) -> Reader | None:
                 max(cells.height * source.shares // SAMPLE_ROWS, 1),
                 shares_dates(cells, keys),
             )
-        parts.append(cells.filter(in_sample(cells, keys, one_in, by_day)))
+        parts.append(_compact(cells.filter(in_sample(cells, keys, one_in, by_day))))
         while sum(map(len, parts)) > 4 * SAMPLE_ROWS and len(parts) > 1:  # it was packed
             one_in *= 2
             parts = [part.filter(in_sample(part, keys, one_in, by_day)) for part in parts]

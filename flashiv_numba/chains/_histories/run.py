@@ -12,6 +12,7 @@ from .._messages import Notes
 from .._reading.dividends import check_one_stock
 from . import outputs
 from .readings import Decision, decide_layout
+from .scratch import remove
 from .solving import Job, Outcome
 from .sources import Source
 from .splitting import Share, split
@@ -50,12 +51,20 @@ class Run:
         ]
 
     def each(
-        self, title: str, span: tuple[float, float], function: Any, tasks: list[Any]
+        self,
+        title: str,
+        span: tuple[float, float],
+        function: Any,
+        tasks: list[Any],
+        consumes: bool = True,
     ) -> list[Any]:
+        """The results. A task that `consumes` has first its scratch files, which are removed."""
         found = {}
         self.progress(title, span[0])
         for n, result in self.workers.each(function, tasks):
             found[n] = result
+            if consumes:  # now, while the workers are busy
+                remove(tasks[n][0])
             self.progress(title, span[0] + (span[1] - span[0]) * len(found) / len(tasks))
         return [found[n] for n in range(len(tasks))]
 
@@ -118,7 +127,7 @@ class Run:
             ]
             found: dict[int, list[Share]] = {}
             for (n, _), share in zip(
-                parts, self.each("reading", (2, 45), split, tasks), strict=True
+                parts, self.each("reading", (2, 45), split, tasks, False), strict=True
             ):
                 found.setdefault(n, []).append(share)
             for n, shares in found.items():

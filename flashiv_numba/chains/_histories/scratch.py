@@ -85,5 +85,13 @@ def gather(files: list[str]) -> pl.DataFrame:
     )
 
 
+def remove(files: list[str]) -> None:
+    """With the folder of each, once it is empty."""
+    for file in map(Path, files):
+        with contextlib.suppress(OSError):
+            file.unlink()
+            file.parent.rmdir()
+
+
 def size(files: list[str]) -> int:
     return sum(Path(file).stat().st_size for file in files)
