@@ -3,9 +3,18 @@
 import math
 from typing import Any
 
-from .._math.jit import kernel, subroutine
+from .._math.jit import subroutine
 from .._math.lanes import WIDTH, doubles
-from .._math.memory import as_lanes, heap_reals, reals_at, release, stack_reals, stack_words
+from .._math.memory import (
+    address,
+    as_lanes,
+    heap_reals,
+    reals_at,
+    release,
+    stack_reals,
+    stack_words,
+    words_at,
+)
 from .._math.parts import apart
 from .._math.primitives import fma, greater, lesser, select
 from .._runtime.layout import Market
@@ -13,6 +22,7 @@ from . import grid, wings
 from .methods import ESTIMATE, FINEST, GRID, GRID_SIZES, INFORMATIVE
 from .schedule import setting
 from .sheet import (
+    BLOCK,
     COUNT,
     DELTA,
     DOUBT,
@@ -128,15 +138,17 @@ def _extrapolated(method: int, group: Any, settings: int, wanted: int, space: An
         group[VALUE] = select(far | (abs(error) < allowed), group[VALUE], math.nan)
 
 
-@kernel
+@subroutine
 def _sort_by_expiry(sheet: Any, chosen: Any) -> None:
-    """A group takes as long as its longest row."""
-    expiry = field(sheet, EXPIRY)
-    for n in range(1, len(chosen)):
-        row, place = chosen[n], n
-        while place and expiry[chosen[place - 1]] > expiry[row]:
-            chosen[place], place = chosen[place - 1], place - 1
-        chosen[place] = row
+    """A group takes as long as its longest row. Counting the earlier ones needs no branch."""
+    bits, keys = words_at(address(field(sheet, EXPIRY)), BLOCK), stack_words(len(chosen))
+    for n in range(len(keys)):
+        keys[n] = bits[chosen[n]] & -BLOCK | chosen[n]
+    for n in range(len(keys)):
+        earlier = 0
+        for other in range(len(keys)):
+            earlier += keys[other] < keys[n]
+        chosen[earlier] = keys[n] & BLOCK - 1
 
 
 @apart("american.grid")

@@ -54,6 +54,12 @@ _FROM_SKETCH, _FROM_GRID = 2e-3, 6e-4
 
 
 @kernel
+def _is_deep(sheet: Any, row: int) -> bool:
+    """Then the price bends sharply: a secant and the first grid both promise too much."""
+    return sheet[at(QUOTE, row)] < 1.002 * sheet[at(FLOOR, row)]
+
+
+@kernel
 def _miss(value: float, floor: float, quote: float, exercisable: bool) -> float:
     """The time value's root is nearly straight by the boundary, and its logarithm in a wing."""
     ratio = (value - floor) / (quote - floor)
@@ -99,6 +105,7 @@ def _review(sheet: Any, row: int, state: Any, high: bool, grid: int) -> None:
     if grid > first_grid(high) or grid == GRID:
         moved = abs(vol - state[START]) * lesser(by_log_vol / least, 1.0)
         rough = greater(rough, moved / select(grid == GRID, _FROM_SKETCH, _FROM_GRID))
+    rough *= select(_is_deep(sheet, row) & (grid == GRID), 2.0, 1.0)
     otherwise = select(high | (by_log_vol < least), ROUGH, UNRESOLVED)
     sheet[at(ROUGH, row)] = greater(rough, sheet[at(otherwise, row)])
 
@@ -127,6 +134,7 @@ def _solve(sheet: Any, rows: int, pending: Any, settings: int, grid: int, states
             miss = _miss(value, floor, sheet[at(QUOTE, row)], exercisable)
             own = tolerance if needs_grid(sheet, row) else 1e-8
             own *= lesser(_LARGEST_VOL / vols[row], 1.0) if grid >= GRID else 1.0
+            own *= select((grid > GRID) & _is_deep(sheet, row), 0.25, 1.0)
             u, found = _advance(state, safe_log(vols[row]), miss, own)
             vols[row], sheet[at(METHOD, row)] = exp(u), DONE
             s = total_vol_of(sheet, row)

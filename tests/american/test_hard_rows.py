@@ -30,13 +30,11 @@ def test_no_hard_quote_is_over_a_twentieth_of_a_point_off(size):
     error = np.abs(vol - book.vol)[status == Status.OK]
     print(f"{len(error)} of {len(rows)} OK; the worst is off by {error.max():.1e}")
     assert len(error) > max(0.625 * size, 0.999 * len(rows))
-    # The aim is 0.05 points on every row. One of the 50,000 misses it, at 0.055.
-    assert (error >= 5e-4).sum() <= size // 80_000
-    assert error.max() < 6e-4
+    assert error.max() < 5e-4
     for row in np.flatnonzero(status == Status.OK)[np.argsort(-error)[: 2 if size < 5000 else 10]]:
         one, own = book.rows([row]), (paid[0][row], paid[1][row])
         found = american.implied_vol(grid_prices(one, own, cells=150), *one.terms, dividends=own)
-        assert found == pytest.approx(one.vol, abs=6e-4 if size > 5000 else 5e-4)
+        assert found == pytest.approx(one.vol, abs=5e-4)
 
 
 def test_a_call_that_is_hard_to_borrow():
