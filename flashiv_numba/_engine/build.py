@@ -23,6 +23,7 @@ from . import codegen, door, loop, pool, words, xla
 _SERVICES = {"loop": loop.loop, "door": door.enter, "words": words.read, "xla": xla.handle}
 _SERVICES |= {"surface.step": fitting.step, "surface.check": checking.check}
 _SERVICES |= {"surface.vol": evaluation.vols, "surface.shape": evaluation.shapes}
+_SERVICES |= {"surface.places": evaluation.places, "surface.levels": evaluation.levels}
 
 for _pipeline in PIPELINES.values():
     for _stage in _pipeline.stages:

@@ -78,7 +78,7 @@ INTERFACES = {
 def default_units(methods: Sequence[str] = ()) -> list[str]:
     """What the verbs and the commands start from, with the default solver and these others."""
     names = ["loop", "words", "door", "american.tidy", "american.bounds"]
-    names += ["surface.step", "surface.check", "surface.vol", "surface.shape"]
+    names += [f"surface.{part}" for part in ("step", "check", "vol", "shape", "places", "levels")]
     for name, interface in INTERFACES.items():
         if set(name.split(".")[2:]) <= {"auto", *methods}:
             names += [f"{name}.block", *[f"{name}.row"] * interface.by_row]

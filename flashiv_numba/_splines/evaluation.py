@@ -47,6 +47,24 @@ def _weights(segments: Any, segment: int, years: float) -> tuple[float, float]:
 
 
 @subroutine
+def places(points: int, out: int, rows: int) -> int:
+    """Of each z = k/s."""
+    z, found = reals_at(points, rows), reals_at(out, rows)
+    for n in range(rows):
+        found[n] = place_of(z[n])
+    return 0
+
+
+@subroutine
+def levels(coefficients: int, size: int, points: int, out: int, rows: int) -> int:
+    """ln(σ²T) at each place, on coefficients with nothing added at the ends."""
+    c, at, found = reals_at(coefficients, size), reals_at(points, rows), reals_at(out, rows)
+    for n in range(rows):
+        found[n] = log_variance(c, at[n])
+    return 0
+
+
+@subroutine
 def vols(
     coefficients: int, table: int, count: int, strikes: int, times: int, out: int, rows: int
 ) -> int:

@@ -26,8 +26,9 @@ _FALLBACKS = [
 _OUTLIER = 4.0  # half-widths
 
 
-def _places(k: Array, scales: Array) -> Array:
-    return np.clip((np.arcsinh(k / scales) + REACH) / STEP, 0, SPANS - 1e-6)
+def _places(z: Array) -> Array:
+    code.call("surface.places", z, found := np.empty(z.shape), z.size)
+    return found
 
 
 def _levels(quotes: Quotes) -> Array:
@@ -50,9 +51,9 @@ class _Problem:
         springs = np.zeros((count, len(_SINH), 2))
         if start is not None:
             self._start_from(start, springs)
-        self.places = SIZE * quotes.expiry + _places(quotes.k, self.scales[quotes.expiry])
+        self.places = SIZE * quotes.expiry + _places(quotes.k / self.scales[quotes.expiry])
         ratios, first = self.scales / np.append(self.scales[0], self.scales[:-1]), np.arange(count)
-        earlier = _places(_SINH * ratios[:, None], 1.0)
+        earlier = _places(_SINH * ratios[:, None])
         band = SIZE + 3 + int((np.arange(len(_SINH)) // GRID - earlier.astype(int)).max())
         apart = np.diff(np.log(quotes.years), prepend=np.log(quotes.years[0]) - 1)
         self.gaps, self.misfits = np.minimum(0.25 * apart, 0.003), np.zeros(len(quotes.k))
@@ -94,14 +95,9 @@ class _Problem:
                 springs[:] = start._springs[nearest]
 
     def fitted(self) -> Array:
-        f, at = np.modf(self.places)
-        a, b, c, d = (self.coefficients.ravel()[at.astype(int) + n] for n in range(4))
-        return (
-            a
-            + 4 * b
-            + c
-            + f * (3 * (c - a) + f * (3 * (a - 2 * b + c) + f * (d - a + 3 * (b - c))))
-        ) / 6
+        found, c = np.empty(len(self.places)), self.coefficients
+        code.call("surface.levels", c, c.size, self.places, found, len(found))
+        return found
 
     def descend(self, smoothing: float, margin: float, blurs: tuple[float, ...]) -> None:
         for step in range(_MOST_STEPS):
