@@ -27,18 +27,24 @@ from .methods import (
     total_vol_of,
 )
 from .put import safe_log
-from .schedule import setting
+from .schedule import paid_in_all, setting
 from .sheet import (
+    COUNT,
     DONE,
     DOUBT,
+    EXPIRY,
     FLOOR,
+    KIND,
     METHOD,
     QUOTE,
+    RATE,
     ROUGH,
+    SCHEDULE,
     SIZE,
     SPOT,
     UNRESOLVED,
     VOL,
+    YIELD,
     at,
     field,
     rows_with,
@@ -51,12 +57,25 @@ _TOLERANCES = 2e-3, 2e-3, 2.5e-4, 2.5e-4  # in ln σ, for each method from ESTIM
 _LARGEST_VOL = 0.5  # from GRID on: above it, they shrink to stay the same in σ
 # A root that moved by this much from that of SKETCH, or of the grid before, asks for a finer one.
 _FROM_SKETCH, _FROM_GRID = 2e-3, 6e-4
+# Dividends over this share of the forward may give several roots. The search then starts low, and
+# on no grid too coarse to show them, so that it meets the lowest first.
+_EXHAUSTING, _LOW_START = 0.4, 0.05
 
 
 @kernel
 def _is_deep(sheet: Any, row: int) -> bool:
     """Then the price bends sharply: a secant and the first grid both promise too much."""
     return sheet[at(QUOTE, row)] < 1.002 * sheet[at(FLOOR, row)]
+
+
+@kernel
+def _may_be_exhausted(sheet: Any, row: int, settings: int) -> bool:
+    """A put whose dividends may wipe out the stock. Its price can rise, fall and rise again."""
+    if sheet[at(KIND, row)] > 0.0 or sheet[at(COUNT, row)] == 0.0:
+        return False
+    growth = (sheet[at(RATE, row)] - sheet[at(YIELD, row)]) * sheet[at(EXPIRY, row)]
+    paid = paid_in_all(settings, sheet[at(SCHEDULE, row)], sheet[at(COUNT, row)])
+    return paid > _EXHAUSTING * sheet[at(SPOT, row)] * exp(growth)
 
 
 @kernel
@@ -161,16 +180,15 @@ def search(sheet_at: int, rows: int, settings: int, method: int, status_at: int)
     chosen = rows_with(sheet, rows, method, stack_words(rows))
     first = first_grid(setting(settings, Market.HIGH) > 0.0)
     for row in chosen:
-        states[_STATE * row + SLOPE], states[_STATE * row + SPAN], sheet[at(METHOD, row)] = (
-            2.0,
-            1.0,
-            DONE,
-        )
+        states[_STATE * row + SLOPE], states[_STATE * row + SPAN] = 2.0, 1.0
+        sheet[at(METHOD, row)] = DONE
     for grid in range(ESTIMATE, FINEST + 1):
         count = 0
         for row in chosen:
             pending[count] = row
-            if grid > first:
+            if grid < GRID and _may_be_exhausted(sheet, row, settings):
+                sheet[at(VOL, row)] = _LOW_START
+            elif grid > first:
                 count += sheet[at(ROUGH, row)] > 1.0
             else:
                 count += grid == first or (grid <= GRID and needs_grid(sheet, row))

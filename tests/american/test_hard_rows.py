@@ -20,13 +20,6 @@ def test_no_hard_quote_is_over_a_twentieth_of_a_point_off(size):
     book, paid = book.rows(rows), (times[rows], amounts[rows])
     quotes = american.price(*book, dividends=paid, precision="high")
     vol, status = american.implied_vol(quotes, *book.terms, dividends=paid, return_status=True)
-    # Where dividends can exhaust the stock, the price is not monotone, and has another vol too.
-    far = np.flatnonzero((status == Status.OK) & (np.abs(vol - book.vol) > 0.1))
-    own = paid[0][far], paid[1][far]
-    again = american.price(vol[far], *book.rows(far).terms, dividends=own, precision="high")
-    np.testing.assert_allclose(again, quotes[far], atol=1e-5)
-    assert len(far) <= 3
-    vol[far] = book.vol[far]
     error = np.abs(vol - book.vol)[status == Status.OK]
     print(f"{len(error)} of {len(rows)} OK; the worst is off by {error.max():.1e}")
     assert len(error) > max(0.625 * size, 0.999 * len(rows))
@@ -35,6 +28,18 @@ def test_no_hard_quote_is_over_a_twentieth_of_a_point_off(size):
         one, own = book.rows([row]), (paid[0][row], paid[1][row])
         found = american.implied_vol(grid_prices(one, own, cells=150), *one.terms, dividends=own)
         assert found == pytest.approx(one.vol, abs=5e-4)
+
+
+def test_of_several_vols_the_lowest_is_found():
+    """The dividends may exhaust this stock, so the price rises, falls and rises again."""
+    terms, paid = (
+        (100, 43.2, 2.6, False, 0.096, 0.885),
+        (0.39 + 0.5 * np.arange(5), np.full(5, 4.0)),
+    )
+    book = books.Book(*np.broadcast_arrays([0.13, 0.4, 0.8], *terms))
+    low, middle, high = grid_prices(book, paid, cells=100)
+    assert middle < low < high
+    assert american.implied_vol(low, *terms, dividends=paid) == pytest.approx(0.13, abs=1e-3)
 
 
 def test_a_call_that_is_hard_to_borrow():
