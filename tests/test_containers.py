@@ -128,6 +128,7 @@ def test_dask_is_lazy_and_single_threaded(monkeypatch):
         black.implied_vol(da.ones(5), 100, STRIKE, 1, "c")
 
 
+@pytest.mark.heavy
 def test_dask_on_a_cluster_of_processes():
     from distributed import Client, LocalCluster
 

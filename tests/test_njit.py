@@ -16,7 +16,9 @@ BOOK = spoiled(market_book(700, mixed=True))
 ARGUMENTS = (*BOOK.quotes, BOOK.is_call)
 
 
-@pytest.mark.parametrize("model", [black, bsm, bachelier])
+@pytest.mark.parametrize(
+    "model", [black, *(pytest.param(one, marks=pytest.mark.heavy) for one in (bsm, bachelier))]
+)
 def test_rows_and_arrays_give_the_same_bits(model):
     @numba.njit
     def rows(price, forward, strike, expiry, call):
@@ -88,6 +90,7 @@ def test_bad_arguments(function, message):
         numba.njit(function)()
 
 
+@pytest.mark.heavy
 def test_prange_and_cache(python, tmp_path):
     program = """
 import numba, numpy as np

@@ -73,7 +73,7 @@ results += [forked(lambda: right(2))]
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork")
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(
-    "layer", ["omp", "workqueue", pytest.param("tbb", marks=pytest.mark.heavy)]
+    "layer", ["omp", *(pytest.param(one, marks=pytest.mark.heavy) for one in ("workqueue", "tbb"))]
 )
 def test_the_process_survives(python, layer, case):
     libraries = os.pathsep.join([str(Path(sys.prefix, "lib")), os.getenv("LD_LIBRARY_PATH", "")])

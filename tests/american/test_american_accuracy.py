@@ -96,12 +96,14 @@ def test_no_row_of_a_large_book_stops_too_soon(make, options, bounds):
     "row",
     [
         (0.2, 100, 105, 3, False, -0.01, -0.03),  # two boundaries
-        (0.1, 100, 90, 5, True, -0.03, -0.01),
+        pytest.param((0.1, 100, 90, 5, True, -0.03, -0.01), marks=pytest.mark.heavy),
         (0.2, 100, 110, 2, False, 0.0, -0.04),  # no rate, and a negative yield
-        (0.2, 100, 95, 2, True, -0.02, 0.0),
+        pytest.param((0.2, 100, 95, 2, True, -0.02, 0.0), marks=pytest.mark.heavy),
         (0.03, 100, 100, 4, False, 0.12, 0.0),  # a flat boundary
-        (0.04, 100, 250, 9, False, 0.04, 0.15),
-        (0.5, 100, 110, 12, False, 0.02, -0.45),  # where the integrals would cancel
+        pytest.param((0.04, 100, 250, 9, False, 0.04, 0.15), marks=pytest.mark.heavy),
+        pytest.param(
+            (0.5, 100, 110, 12, False, 0.02, -0.45), marks=pytest.mark.heavy
+        ),  # where the integrals would cancel
     ],
 )
 def test_other_regimes_against_a_plain_grid(row):

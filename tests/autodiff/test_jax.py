@@ -225,6 +225,7 @@ f = jax.jit(lambda p: american.implied_vol(p, 100, 100, 0.4, "p", 0.04, dividend
 """
 
 
+@pytest.mark.heavy
 def test_a_program_holds_no_address(python):
     save = "pickle.dump(saved.serialize(f.lower(7.0).compile()), open('f', 'wb')); print(any(hits))"
     assert python(SAVED + save) == "False"

@@ -109,6 +109,7 @@ def test_neither_the_split_nor_the_workers_change_a_bit(tmp_path):
     assert_frame_equal(data_set(tmp_path / "a"), data_set(tmp_path / "b"), check_exact=True)
 
 
+@pytest.mark.heavy
 def test_a_cluster_gives_what_a_local_run_does(tmp_path):
     distributed = pytest.importorskip("distributed")
     folder = daily(tmp_path / "days")
@@ -215,6 +216,7 @@ def test_a_full_disk_is_named_and_leaves_nothing(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(os.name != "posix", reason="it needs SIGKILL")
 @pytest.mark.parametrize("victim", ["command", "worker"])
+@pytest.mark.heavy
 def test_a_kill_loses_nothing(tmp_path, victim):
     table, out = pl.concat(day(7 * n) for n in range(40)), tmp_path / "out"
     command = [
