@@ -1,6 +1,7 @@
 """What a user may give of the market, in files and flags, and what is inferred without them."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from datasets import american_chain
 from datasets.american_chain import drawn, ex_dates, quoted
 from flashiv_numba import chains
 from flashiv_numba.chains import ChainError
+from flashiv_numba.chains._messages import held
 from tests.chains.test_american_chains import chain, solved, worst_points
 from tests.chains.test_checks import SPOILS
 
@@ -45,6 +47,14 @@ def test_dividends_are_inferred(seed):
     error, paid = inferred(seed, True)
     assert error < 0.3
     assert set(paid["source"]) == {"implied"}
+
+
+@pytest.mark.parametrize("seed", [162, 233, 236])
+def test_irregular_dividends_come_with_their_doubt(seed):
+    with held() as notes:
+        error, _ = inferred(seed, True)
+    (doubt,) = re.findall(r"near the money may be off by ([\d.]+) points", str(notes))
+    assert error < float(doubt) < 2
 
 
 @pytest.mark.parametrize("seed", [2, 3, 6, 7])

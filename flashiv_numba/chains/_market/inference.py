@@ -13,7 +13,7 @@ from .plans import (
     Judge,
     Plan,
 )
-from .scanning import Search
+from .scanning import INTERIM_AND_FINAL, Search
 
 # By how much cash must beat a borrow: outright, and as a share of the borrow's cost. Quotes of
 # stocks that pay nothing, real or simulated, gain less than this from any schedule.
@@ -62,6 +62,11 @@ def _verdict(search: Search, plain: Plan, cash: bool, earlier: Plan | None) -> V
     best = plans[0] if plans and _beats(plans[0], plain, judge) else plain
     rivals = [one for one in (plain, *plans) if one.cost < 1.1 * best.cost + _CLEARLY]
     doubt = max(np.quantile([0, *abs(one.vols - best.vols)[judge.central]], 0.95) for one in rivals)
+    # Irregular dividends can be arranged in more ways than were tried, so such a plan may be wrong
+    # though it fits. The error is then that of misplacing the largest.
+    uneven = len(best.days) and best.amounts.max() > 1.5 * best.amounts.min()
+    if (uneven or len(best.periods) > 1) and best.periods != INTERIM_AND_FINAL:
+        doubt = max(doubt, COST_OF_A_YIELD * best.amounts.max() / judge.spot)
     return Verdict(best, plans[0] if plans else None, float(doubt))
 
 

@@ -14,6 +14,7 @@ from .plans import BORROW, LEVEL, SPOT, TERMS, Array, Plan, best_steps, residual
 
 _WORTH = 0.25  # the share of its cost that another run must save a plan
 _FINALISTS = 5
+INTERIM_AND_FINAL = 365.0, 365.0
 
 
 class Search(Improver):
@@ -118,7 +119,9 @@ class Search(Improver):
         """The best half-yearly run as two yearly ones: an interim dividend and a final one."""
         runs = [plan for plan in scanned if plan.periods == (182.5,) and len(plan.days) > 2]
         return [
-            self.polished(plan._replace(series=np.arange(len(plan.days)) % 2, periods=(365.0,) * 2))
+            self.polished(
+                plan._replace(series=np.arange(len(plan.days)) % 2, periods=INTERIM_AND_FINAL)
+            )
             for plan in runs[:1]
         ]
 
