@@ -18,9 +18,8 @@ from .scanning import INTERIM_AND_FINAL, Search
 # By how much cash must beat a borrow: outright, and as a share of the borrow's cost. Quotes of
 # stocks that pay nothing, real or simulated, gain less than this from any schedule.
 _CLEARLY, _SHARE = 9.0, 0.25
-_UNBEATEN = (
-    _CLEARLY + 4
-)  # a borrow's cost: to beat it, cash would have to cost less than its priors
+# To beat a borrow of this cost, cash would have to cost less than its own priors do.
+_UNBEATEN = _CLEARLY + 4
 # The worst error of a yield that stands for quarterly cash, in volatility, for each 1.00 of it.
 COST_OF_A_YIELD = 0.5
 _STALE = 12.0  # and by how much another spot must beat the stated one
