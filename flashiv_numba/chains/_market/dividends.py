@@ -35,11 +35,14 @@ class Dividend(NamedTuple):
     def day(self) -> int:
         return self.ex_date if isinstance(self.ex_date, int) else (self.ex_date - _EPOCH).days
 
+    @property
+    def when(self) -> str:
+        return f"{self.ex_date}{'d' * isinstance(self.ex_date, int)}"
+
 
 def as_text(dividends: Iterable[Dividend]) -> str:
     return " ".join(
-        f"{one.ex_date}{'d' * isinstance(one.ex_date, int)}={one.amount!r}"
-        + f"={one.source}" * (one.source != GIVEN)
+        f"{one.when}={one.amount!r}" + f"={one.source}" * (one.source != GIVEN)
         for one in sorted(dividends)
     )
 

@@ -76,14 +76,20 @@ class Improver:
         terms[np.arange(len(steps)), list(steps)] = list(steps.values())
         return np.vstack([terms, *self._cash_moves(plan, singly, dates)])
 
+    def _residuals(
+        self, plan: Plan, moves: Array, prices: Array, vegas: Array, after: Array
+    ) -> tuple[Array, Array]:
+        """A row for the plan and one for each move from it, and their tails."""
+        gaps = self.judge.gaps(np.vstack([prices[None], after]), vegas)
+        return residuals(gaps, plan.moved(from_rest(moves)))
+
     def fitted(self, plan: Plan, rounds: int = 3, singly: bool = False) -> Plan:
         """By Gauss-Newton steps, with no ex-date passing an expiry."""
         judge, extra, shares = self.judge, sum(map(self.charge, plan.periods)), np.c_[[1.0, 0.4]]
         for _ in range(rounds):
             moves = self.moves(plan, singly)
             prices, vegas, after = judge.around(plan, moves)
-            gaps = judge.gaps(np.vstack([prices[None], after]), vegas)
-            errors, tails = residuals(gaps, plan.moved(from_rest(moves)))
+            errors, tails = self._residuals(plan, moves, prices, vegas, after)
             steps, hoped = best_steps(errors, tails)
             miss = (judge.quotes[0] - prices[0]) / vegas[0]
             change = steps @ (after[:, 0] - prices[0]) / vegas[0]
@@ -114,9 +120,8 @@ class Improver:
         if not hops:
             return plan
         moves = np.array(hops)
-        prices, vegas, after = self.judge.priced_with(plan, plan.moved(moves))
-        gaps = self.judge.gaps(np.vstack([prices[None], after]), vegas)
-        costs = cost_of(*residuals(gaps, plan.moved(from_rest(moves))))
+        priced = self.judge.priced_with(plan, plan.moved(moves))
+        costs = cost_of(*self._residuals(plan, moves, *priced))
         if not (better := costs[1:] < costs[0] - 1).any():
             return plan
         return min(plan, self.fitted(plan.moved(better @ moves), 1), key=cost)

@@ -8,7 +8,7 @@ import polars as pl
 from .._columns import DIVIDENDS
 from .._groups import median
 from .._messages import note, printable, warn
-from .dividends import IMPLIED, schedules
+from .dividends import IMPLIED, from_text, schedules
 from .inference import COST_OF_A_YIELD
 from .stocks import IN_SIGHT, Stocks, yields_of
 
@@ -63,8 +63,8 @@ def _tell_dividends(stocks: Stocks, doubt: Array, yields: Array, flags: set[str]
     texts = table.get_column(DIVIDENDS, default=pl.Series([None] * table.height)).cast(pl.String)
     if (rows := texts.str.contains(IMPLIED).fill_null(False).to_numpy()).any():
         first, name, more = _whose(stocks, rows)
-        paid = [entry.split("=") for entry in texts[first].split()]
-        listed = ", ".join(f"{float(cash):.3g} on {day}" for day, cash, _ in paid[:3])
+        paid = from_text(texts[first])
+        listed = ", ".join(f"{one.amount:.3g} on {one.when}" for one in paid[:3])
         listed += f" and {len(paid) - 3} more" * (len(paid) > 3)
         note(
             f"cash dividends{name} are inferred from the quotes: {listed}{more} (--dividends "
